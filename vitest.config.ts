@@ -1,5 +1,7 @@
 import { defineConfig } from 'vitest/config'
 
+const INTEGRATION = '{apps,packages}/**/*.integration.test.ts'
+
 const common = {
   // Generous, so that a loaded machine fails no test: speed is for the benchmarks to show.
   testTimeout: 120_000,
@@ -12,12 +14,19 @@ const common = {
 
 export default defineConfig({
   test: {
-    globalSetup: 'test/support/global-setup.ts',
+    globalSetup: 'test/support/setup-scratch.ts',
     maxWorkers: '100%',
     projects: [
-      { test: { ...common, name: 'unit', include: ['{apps,packages}/**/*.test.ts'] } },
-      // These start whole stacks, browsers and installs.
-      { test: { ...common, name: 'system', include: ['test/**/*.test.ts'] } },
+      { test: { ...common, name: 'unit', include: ['{apps,packages}/**/*.test.ts'], exclude: [INTEGRATION] } },
+      // These need servers. Those in test/ also start whole stacks, browsers and installs.
+      {
+        test: {
+          ...common,
+          name: 'integration',
+          include: [INTEGRATION, 'test/**/*.test.ts'],
+          globalSetup: 'test/support/setup-postgres.ts',
+        },
+      },
     ],
   },
 })

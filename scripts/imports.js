@@ -5,11 +5,22 @@ import { fileURLToPath } from 'node:url'
 
 const UPLOAD = 'apps/upload/src/'
 /** From the bottom. A folder may import from those before it, and the files at the root from all. */
-const LEVELS = ['database', 'ledger', 'content', 'operations', 'pipeline', 'transports']
+const LEVELS = [
+  'database',
+  'ledger',
+  'store',
+  'index',
+  'uploads',
+  'projects',
+  'operations',
+  'pipeline',
+  'gateway',
+  'transports',
+]
 /** These stand aside: they use the levels named, and no level uses them. */
 const ASIDE = {
-  upkeep: ['database', 'ledger', 'content'],
-  admin: ['database', 'ledger', 'content', 'transports', 'upkeep'],
+  jobs: ['database', 'ledger', 'store', 'index', 'uploads', 'projects'],
+  admin: [...LEVELS, 'jobs'],
 }
 
 /** @returns {Map<string, string[]>} each source file below `root`, with those that it imports */

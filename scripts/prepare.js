@@ -14,7 +14,9 @@ export const stamp = join(root, 'dist/.sources')
 /** @returns {Promise<void>} */
 export async function ensureInstalled() {
   const [major = 0, minor = 0] = process.versions.node.split('.').map(Number)
-  if (major < 20 || (major === 20 && minor < 19)) fail(`Node 20.19 or later is needed, and this is ${process.version}.`)
+  // Node 21 and 22.0 to 22.2 lack `process.getBuiltinModule`.
+  const isSupported = (major === 20 && minor >= 19) || (major === 22 && minor >= 3) || major > 22
+  if (!isSupported) fail(`Node 20.19, or 22.3 or later, is needed, and this is ${process.version}.`)
   // No dependency needs its install script, so none gets to run one.
   const args = ['ci', '--ignore-scripts', '--no-audit', '--no-fund', '--include=dev', '--include=optional']
   // An npm that runs us hands its own options down, such as those of `npm install --global` or `npm pack --dry-run`.

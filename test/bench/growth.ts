@@ -4,8 +4,8 @@ import { contentLink, DAY, YEAR } from '#protocol'
 import { createLog, openDatabase } from '#server'
 import { openDiskStore } from '#upload'
 import { assemble } from '../../apps/upload/src/dependencies.ts'
+import { backgroundJobs } from '../../apps/upload/src/jobs/schedule.ts'
 import { formatCursor } from '../../apps/upload/src/operations/cursor.ts'
-import { upkeepTasks } from '../../apps/upload/src/upkeep/upkeep.ts'
 import { median, milliseconds, post, row } from './load.ts'
 import { newAdd, startProduct } from './product.ts'
 
@@ -39,7 +39,7 @@ async function seeded(holdings) {
 }
 
 /** The longest batch of each task that has a backlog, a year from now, when all has expired and no one holds anything. */
-async function upkeepBatches({ product, user, database }) {
+async function jobBatches({ product, user, database }) {
   for (let first = 0; first < 100_000; first += 10_000) {
     await post(product.url, await (await product.user()).request(...Array.from({ length: 10_000 }, newAdd)))
   }
@@ -57,8 +57,8 @@ async function upkeepBatches({ product, user, database }) {
       trustedVerifiers: [],
     },
   })
-  row('upkeep with a backlog of 100,000', 'ms a batch')
-  for (const [name, , task] of upkeepTasks(deps)) {
+  row('background work with a backlog of 100,000', 'ms a batch')
+  for (const { name, run: task } of backgroundJobs(deps)) {
     const times = []
     for (let more = true; more && times.length < 20; ) times.push(await milliseconds(async () => (more = await task())))
     if (times.length === 20) row(name, median(times).toFixed(0))
@@ -97,6 +97,6 @@ export default async function growth() {
     const [small, large] = times.map(median)
     row(name, small.toFixed(2), large.toFixed(2), (large / small).toFixed(2))
   }
-  await upkeepBatches(sides[1])
+  await jobBatches(sides[1])
   for (const { database, product } of sides) await database.close().then(product.remove)
 }

@@ -62,7 +62,7 @@ async function measure(folder) {
   })
   const plain = (Command) => getSignedUrl(client, new Command({ Bucket: 'bench', Key: 'plain' }))
   async function counted(work) {
-    // Whatever the last step left to upkeep.
+    // Whatever the last step left to background work.
     await sleep(500)
     const before = relay.requests
     return [await work(), relay.requests - before]

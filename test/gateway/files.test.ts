@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import * as dagJson from '@ipld/dag-json'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { setBlockBlocked } from '../../apps/upload/src/content/index/blocklist.ts'
+import { setBlockBlocked } from '../../apps/upload/src/index/blocklist.ts'
 import { block, document, file, folder, inline, packed, raw, symlink, times } from './dags.ts'
 import { ask, cidsOf, testGateway } from './gateway.ts'
 

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { findProgram, needs } from '#test/needs'
 import { scratchFolder } from '#test/scratch'
-import { encodeZip } from '../../apps/upload/src/transports/gateway/formats/zip.ts'
+import { encodeZip } from '../../apps/upload/src/gateway/formats/zip.ts'
 import { blocksOf, document, file, folder, inline, raw, shard, symlink, times } from './dags.ts'
 import { begin, cidsIn, cidsOf, testGateway } from './gateway.ts'
 

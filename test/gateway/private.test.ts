@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { contentOf } from '#test/keys'
 import { hasS3, startS3 } from '#test/s3'
-import { setBlockBlocked } from '../../apps/upload/src/content/index/blocklist.ts'
+import { setBlockBlocked } from '../../apps/upload/src/index/blocklist.ts'
 import { carOf, file, folder, raw, times } from './dags.ts'
 import { ask, testGateway } from './gateway.ts'
 

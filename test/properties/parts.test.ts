@@ -23,7 +23,7 @@ const actions = fc.record({
     'resize',
     'abandon',
     'remove',
-    'upkeep',
+    'runJobs',
   ),
   pick: fc.noBias(fc.nat(3)),
   replica: fc.noBias(fc.nat(1)),
@@ -46,8 +46,8 @@ test('whatever races with an upload in parts, only the right bytes are stored, f
       expect(response.status).toBeLessThan(500)
     }
     async function perform({ kind, pick, replica }) {
-      const [{ url, upkeep }, user, part] = [replicas[replica], replicas[replica].user(alice), offered[pick]]
-      if (kind === 'upkeep') return upkeep()
+      const [{ url, runJobs }, user, part] = [replicas[replica], replicas[replica].user(alice), offered[pick]]
+      if (kind === 'runJobs') return runJobs()
       if (kind === 'remove') return user.remove(car)
       if (kind === 'send' || kind === 'spoil')
         return part && send(part, url, kind === 'spoil' ? (bytes) => bytes.toReversed() : undefined)
@@ -86,7 +86,7 @@ test('whatever races with an upload in parts, only the right bytes are stored, f
   expect([...seen]).toEqual(expect.arrayContaining(['need/upload', 'ok/add', 'ok/abandon']))
   for (const _ of [1, 2]) {
     upload.clock.advance(2 * DAY)
-    await upload.upkeep()
+    await upload.runJobs()
   }
   const names = readdirSync(upload.folder, { recursive: true })
   expect(names.filter((name) => statSync(join(upload.folder, name)).isFile())).toEqual([])

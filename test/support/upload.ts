@@ -5,7 +5,7 @@ import { expect, onTestFinished } from 'vitest'
 import { DAY, decodeResponse, encodeRequest, HOUR, issue, issueTrustGrant } from '#protocol'
 import { createLog, listenHttp, openDatabase } from '#server'
 import { createUploadService, openDiskStore, openS3Store } from '#upload'
-import { upkeepTasks } from '../../apps/upload/src/upkeep/upkeep.ts'
+import { backgroundJobs } from '../../apps/upload/src/jobs/schedule.ts'
 import { freshDatabaseUrl } from './database.ts'
 import { content, newKey } from './keys.ts'
 import { scratchFolder } from './scratch.ts'
@@ -40,7 +40,7 @@ const imbalances = (sql) => sql`
   where counted <> rows`
 
 /**
- * An upload service on real Postgres, whose clock only the test moves and whose upkeep only the test runs. With `s3`
+ * An upload service on real Postgres, whose clock only the test moves and whose background work only the test runs. With `s3`
  * (from `startS3`) it has a bucket of its own. When the test ends, its counters must equal the sums of its rows.
  */
 export async function testUpload({ s3 = undefined, balanced = true, ...overrides } = {}) {
@@ -155,12 +155,12 @@ export async function testUpload({ s3 = undefined, balanced = true, ...overrides
       return user({ key, as, grant })
     }
 
-    /** Runs all upkeep until nothing is due. */
-    async function upkeep() {
-      for (const [, , task] of upkeepTasks(deps)) while (await task());
+    /** Runs all background work until nothing is due. */
+    async function runJobs() {
+      for (const job of backgroundJobs(deps)) while (await job.run(new AbortController().signal));
     }
     const download = ({ link }, init = {}) => fetch(`${url}/car/${link}`, init)
-    return { url, database, sql: database.sql, store, deps, service, post, send, invoke, user, join, upkeep, download }
+    return { url, database, sql: database.sql, store, deps, service, post, send, invoke, user, join, runJobs, download }
   }
 
   const first = await replica()

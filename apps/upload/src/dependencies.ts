@@ -1,15 +1,15 @@
 import type { Signer, Ucan } from '#protocol'
 import type { AppDeps, GatewaySettings } from '#server'
-import type { BlobStore } from './content/blobs/store.ts'
-import { createBlockIndex } from './content/index/block-index.ts'
-import { createUploads } from './content/uploads.ts'
 import { createAuthLoader } from './database/auth-state.ts'
 import { KeptUcans } from './database/kept-ucans.ts'
+import { createBlockIndex } from './index/block-index.ts'
+import { FIRST_LOOK } from './jobs/pending.ts'
 import { createLedger } from './ledger/ledger.ts'
 import { ACCOUNT_LIMITS, type AccountLimits, MOST_PARTS, PENDING_LIFETIME, type Policy } from './ledger/policy.ts'
 import type { PipelineDeps } from './pipeline/pipeline.ts'
+import type { BlobStore } from './store/store.ts'
 import type { TransportOptions } from './transports/dependencies.ts'
-import { FIRST_LOOK } from './upkeep/pending.ts'
+import { createUploads } from './uploads/uploads.ts'
 
 export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   signer: Signer

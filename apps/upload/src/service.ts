@@ -3,30 +3,31 @@ import {
   clientAddresses,
   createApp,
   isReachable,
+  type JobRunner,
   MemoryPool,
   OPEN,
-  type Periodic,
-  periodic,
   preflight,
   type Service,
   SetupError,
+  startJobs,
+  VERSION,
 } from '#server'
 import { readLineage } from './database/service-keys.ts'
 import { assemble, type UploadOptions } from './dependencies.ts'
+import { isGatewayHost, mountGateway } from './gateway/routes.ts'
+import { registerMetrics } from './jobs/metrics.ts'
+import { backgroundJobs } from './jobs/schedule.ts'
 import { trashLifetime } from './ledger/policy.ts'
 import { OPERATIONS } from './operations/table.ts'
 import { createPipeline } from './pipeline/pipeline.ts'
 import { createPreflight } from './pipeline/preflight.ts'
 import { mountApi } from './transports/api/routes.ts'
 import type { TransportDeps } from './transports/dependencies.ts'
-import { isGatewayHost, mountGateway } from './transports/gateway/routes.ts'
 import { createKeyCheck } from './transports/http/key-check.ts'
 import { postOperations } from './transports/http/operations.ts'
 import { mountUploads } from './transports/http/receive.ts'
 import { postRevocation } from './transports/http/revoke-record.ts'
 import { createSockets } from './transports/websocket.ts'
-import { registerMetrics } from './upkeep/metrics.ts'
-import { upkeepTasks } from './upkeep/upkeep.ts'
 
 /** The database must have been migrated. */
 export async function createUploadService(options: UploadOptions): Promise<Service & { deps: TransportDeps }> {
@@ -58,6 +59,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
   const { quota, walletQuota, requireSize, gracePeriod } = options
   const info = {
     did: deps.service,
+    version: VERSION,
     formerDids: lineage.slice(0, place).map(({ did }) => did),
     stolenDids: lineage.filter(({ stolen }) => stolen).map(({ did }) => did),
     operations: [...OPERATIONS.keys()],
@@ -99,7 +101,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
   })
   app.options('*', preflight)
 
-  let upkeep: Periodic[] = []
+  let jobs: JobRunner | undefined
   return {
     app,
     deps,
@@ -108,11 +110,11 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
       else sockets.upgrade(request, socket, head)
     },
     start() {
-      upkeep = upkeepTasks(deps).map(([name, every, task]) => periodic(name, every, log, task))
+      jobs = startJobs(backgroundJobs(deps), log)
     },
     async stop() {
       sockets.close()
-      await Promise.all([peer?.stop(), deps.uploads.close(), deps.index.close(), ...upkeep.map((task) => task.stop())])
+      await Promise.all([peer?.stop(), deps.uploads.close(), deps.index.close(), jobs?.stop()])
     },
   }
 }

@@ -1,13 +1,13 @@
 import { Counter } from 'prom-client'
 import { MINUTE, SECOND } from '#protocol'
-import { createApp, isReachable, OPEN, type Periodic, periodic, preflight, type Service } from '#server'
+import { createApp, isReachable, type JobRunner, OPEN, preflight, type Service, startJobs, VERSION } from '#server'
 import { confirmRoutes } from './confirm/routes.ts'
 import type { VerifierDeps } from './dependencies.ts'
 import { identifyRoute } from './identify-route.ts'
 import { VERIFIER_LIMITS } from './limits.ts'
 import { attestationAttempt } from './outbox/attestation.ts'
 import { mailAttempt } from './outbox/mail.ts'
-import { startWorker } from './outbox/worker.ts'
+import { outboxWorker } from './outbox/worker.ts'
 import { pollRoute } from './poll/route.ts'
 import { Waiters } from './poll/waiters.ts'
 import { prune } from './prune.ts'
@@ -19,8 +19,6 @@ export { sendMail } from './smtp/send.ts'
 export { trySender } from './smtp/try-sender.ts'
 export type { VerifierDeps }
 
-type Background = Record<'mail' | 'attestation' | 'polls' | 'prune', Periodic>
-
 export async function createVerifier(deps: VerifierDeps): Promise<Service> {
   const { database, log, metrics, now, signer, service } = deps
   const waiters = new Waiters()
@@ -31,19 +29,20 @@ export async function createVerifier(deps: VerifierDeps): Promise<Service> {
     registers: [metrics],
   })
   const count = (kind: string) => (outcome: string) => attempts.inc({ kind, outcome })
-  let background: Background | undefined
+  let jobs: JobRunner | undefined
 
   const info = {
     did: signer.did(),
+    version: VERSION,
     url: deps.url,
     limits: VERIFIER_LIMITS,
     service: { did: service.did, url: service.url },
     inbox: deps.inboxUrl,
   }
-  const onMail = (): void => background?.mail.wake()
+  const onMail = (): void => jobs?.wake('mail outbox')
   const onDecision = (): void => {
-    background?.attestation.wake()
-    background?.polls.wake()
+    jobs?.wake('attestation outbox')
+    jobs?.wake('polls')
   }
 
   const app = createApp('verifier', deps)
@@ -62,16 +61,19 @@ export async function createVerifier(deps: VerifierDeps): Promise<Service> {
   return {
     app,
     start() {
-      background = {
-        mail: startWorker(deps, 'mail', mailAttempt(deps), count('mail')),
-        attestation: startWorker(deps, 'attestation', attestationAttempt(deps), count('attestation')),
-        polls: periodic('polls', SECOND / 2, log, () => waiters.check(deps).then(() => false)),
-        prune: periodic('prune', 10 * MINUTE, log, () => prune(database.orm, now())),
-      }
+      jobs = startJobs(
+        [
+          outboxWorker(deps, 'mail', mailAttempt(deps), count('mail')),
+          outboxWorker(deps, 'attestation', attestationAttempt(deps), count('attestation')),
+          { name: 'polls', interval: SECOND / 2, run: () => waiters.check(deps).then(() => false) },
+          { name: 'prune', interval: 10 * MINUTE, run: () => prune(database.orm, now()) },
+        ],
+        log,
+      )
     },
     async stop() {
       waiters.close()
-      await Promise.all(Object.values(background ?? {}).map((task) => task.stop()))
+      await jobs?.stop()
     },
   }
 }

@@ -1,3 +1,4 @@
+export { batched } from './batched.ts'
 export {
   type Connection,
   type Database,
@@ -14,11 +15,11 @@ export { createApp, OPEN, preflight, sendResults, toProtocolError } from './http
 export { bodyStream, declaredLength, readBody } from './http/body.ts'
 export { clientAddresses } from './http/client-address.ts'
 export { type MemoryBudget, MemoryPool } from './http/memory.ts'
+export { type Job, type JobRunner, startJobs } from './job-runner.ts'
 export { type Address, bind, type Listener, listenHttp } from './listen.ts'
 export { createLog, describeError, type Log } from './log.ts'
 export { migrate } from './migrate.ts'
 export { timeSlices } from './pause.ts'
-export { type Periodic, periodic } from './periodic.ts'
 export type { AppDeps, HttpEnv, Service } from './service.ts'
 export { type GatewaySettings, type S3Settings, type Settings, toSettings } from './settings/config.ts'
 export { withParameters } from './settings/database-url.ts'
@@ -26,4 +27,6 @@ export { readEnv } from './settings/env.ts'
 export { loadSettings, settingNames } from './settings/index.ts'
 export { integer, isLoopback, parseValue, size } from './settings/values.ts'
 export { errorCode, SetupError } from './setup-error.ts'
+export { byIndex, listOf, perRow, type Queryable, retryTransaction } from './sql.ts'
 export { Tally } from './tally.ts'
+export { VERSION } from './version.ts'

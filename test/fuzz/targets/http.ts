@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
-import { Tickets } from '../../../apps/upload/src/content/blobs/signed-url.ts'
+import { parseRange } from '../../../apps/upload/src/gateway/range.ts'
 import { formatCursor, parseCursor } from '../../../apps/upload/src/operations/cursor.ts'
-import { parseRange } from '../../../apps/upload/src/transports/http/download-range.ts'
+import { Tickets } from '../../../apps/upload/src/store/signed-url.ts'
 import { changeText } from '../mutate.ts'
 
 const change = (random, text) => random.repeat(text, (each) => changeText(random, each))

@@ -1,10 +1,10 @@
 // One block, whichever CARs hold it.
 import type { CID } from 'multiformats/cid'
-import { keyOf } from '../content/index/multihashes.ts'
 import { linkTo } from '../database/digest.ts'
+import { keyOf } from '../index/multihashes.ts'
 import type { AdminDeps } from './dependencies.ts'
 
-export { setBlockBlocked } from '../content/index/blocklist.ts'
+export { setBlockBlocked } from '../index/blocklist.ts'
 export { parseAddress, resolveAddress } from './subject-address.ts'
 
 const MOST_SHOWN = 1000

@@ -1,6 +1,6 @@
 // What `carport admin` does to the upload service's tables. All of it is safe beside running replicas.
 
-export { reindex } from '../content/index/reindex.ts'
+export { reindex } from '../index/reindex.ts'
 export { type AccountReport, describeAccount, findAccount, setAccountBlocked, setQuota } from './accounts.ts'
 export { checkBytes } from './check/bytes.ts'
 export { checkDatabase } from './check/database.ts'

@@ -1,7 +1,7 @@
 // What `carport admin backup` and `restore` need to know of the upload service's tables.
 import { eq } from 'drizzle-orm'
 import { chores, contents } from '../database/schema/core.ts'
-import { BACKUP_CHORE } from '../upkeep/metrics.ts'
+import { BACKUP_CHORE } from '../jobs/metrics.ts'
 import type { AdminDeps } from './dependencies.ts'
 import { releaseAll } from './release.ts'
 

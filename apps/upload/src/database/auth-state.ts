@@ -1,8 +1,7 @@
 // What the database says of the tokens and keys in a request. Never cached: a revocation holds at once, everywhere.
 
 import { type Link, STORE_ABILITIES } from '#protocol'
-import type { Database } from '#server'
-import { batched } from './batched.ts'
+import { batched, type Database } from '#server'
 import { lineageOf, type ServiceKey } from './service-keys.ts'
 
 /** A key that has an account. It may have been unlinked. */

@@ -1,6 +1,5 @@
 // Every change of holdings and quotas goes through here. All changes that are waiting share one transaction.
-import { type Connection, type Database, errorCode } from '#server'
-import { batched } from '../database/batched.ts'
+import { batched, type Connection, type Database, errorCode, retryTransaction } from '#server'
 import { loadState, type Subject } from './load.ts'
 import type { Policy } from './policy.ts'
 import { BlobDoomed, commitState } from './save.ts'
@@ -18,8 +17,6 @@ export type Ledger = <Outcome>(changes: Change<Outcome>[]) => Promise<Outcome[]>
 type Job = Change<unknown>[]
 
 const CHANGES_PER_TRANSACTION = 500
-/** Unique violation, serialization failure, deadlock: another replica came first. */
-const LOST_RACE = new Set(['23505', '40001', '40P01'])
 
 /** Bad data, a broken constraint or a bug, as opposed to an outage, which would fail each job alone as well. */
 function isOneJobsFault(error: unknown): boolean {
@@ -35,19 +32,12 @@ export async function withLockedRows<Out>(
   subjects: Subject[],
   work: (state: LedgerState, tx: Connection) => Out | Promise<Out>,
 ): Promise<Out> {
-  const tx = await database.sql.reserve()
-  try {
+  return retryTransaction(database, async (tx) => {
     const state = await loadState(tx, subjects, policy, now)
     const outcome = await work(state, tx)
     await commitState(tx, state, policy.gracePeriod)
     return outcome
-  } catch (error) {
-    // If this fails too, the connection is lost, and the transaction with it.
-    await tx`rollback`.catch(() => {})
-    throw error
-  } finally {
-    tx.release()
-  }
+  })
 }
 
 export function createLedger(database: Database, policy: Policy, now: () => number): Ledger {
@@ -58,18 +48,9 @@ export function createLedger(database: Database, policy: Policy, now: () => numb
     )
   }
 
-  async function commit(jobs: Job[], attempts = 5): Promise<unknown[][]> {
-    try {
-      return await transact(jobs)
-    } catch (error) {
-      if (attempts > 1 && LOST_RACE.has(errorCode(error) ?? '')) return commit(jobs, attempts - 1)
-      throw error
-    }
-  }
-
   async function commitEach(jobs: Job[]): Promise<PromiseSettledResult<unknown[]>[]> {
     try {
-      return (await commit(jobs)).map((value) => ({ status: 'fulfilled', value }))
+      return (await transact(jobs)).map((value) => ({ status: 'fulfilled', value }))
     } catch (reason) {
       if (jobs.length === 1 || !isOneJobsFault(reason)) return jobs.map(() => ({ status: 'rejected', reason }))
       const half = jobs.length >> 1

@@ -1,4 +1,4 @@
-import { type Connection, limitTransaction } from '#server'
+import { type Connection, limitTransaction, perRow } from '#server'
 import { type Policy, quotaOf } from './policy.ts'
 import type { Account, Budget, Trashed } from './rows.ts'
 import { budgetId, entryId, LedgerState, repeatId } from './state.ts'
@@ -81,7 +81,7 @@ export async function loadState(
         from unnest(${column(pairs, 'digest')}::text::text[], ${column(pairs, 'account')}::text::uuid[]) t(digest, account)
       ), digests as materialized (select array_agg(digest) as list from wanted
       ), held as materialized (
-        select h.* from wanted w, lateral (select * from upload.holdings where digest = w.digest and account = w.account offset 0) h
+        select h.* from wanted w, lateral (select * from upload.holdings where digest = w.digest and account = w.account ${perRow(tx)}) h
       ), known as materialized (
         select * from upload.contents where digest = any((select list from digests)::bytea[]) order by digest for update)
       select json_build_object(
@@ -92,20 +92,20 @@ export async function loadState(
         'trash', (
           select json_agg(t) from wanted w, lateral (
             select encode(digest, 'hex') as digest, account, key, name, added, size, private, removed, aged
-            from upload.trash where trash.digest = w.digest and account = w.account offset 0) t
+            from upload.trash where trash.digest = w.digest and account = w.account ${perRow(tx)}) t
           where exists (select from known)),
         'budgets', (
           select json_agg(b) from (
             select account, unnest(budgets) as identity from held union all
             select * from unnest(${column(budgets, 'account')}::text::uuid[], ${column(budgets, 'identity')}::text::text[])) t,
-            lateral (select * from upload.budgets where account = t.account and identity = t.identity offset 0) b),
+            lateral (select * from upload.budgets where account = t.account and identity = t.identity ${perRow(tx)}) b),
         'contents', (
           select json_agg(json_build_array(encode(digest, 'hex'), size, blob, holders, private_holders, trashed, unheld))
           from known),
         'repeats', (
           select json_agg(json_build_array(r.key, t.identity, encode(places, 'hex'), count, expires))
           from unnest(${column(tokens, 'key')}::text::bigint[], ${column(tokens, 'identity')}::text::text[]) t(key, identity),
-            lateral (select * from upload.repeats where key = t.key and identity = decode(t.identity, 'hex') offset 0) r),
+            lateral (select * from upload.repeats where key = t.key and identity = decode(t.identity, 'hex') ${perRow(tx)}) r),
         'blocked', (
           select json_agg(encode(digest, 'hex')) from upload.blocked_contents
           where digest = any((select list from digests)::bytea[]))

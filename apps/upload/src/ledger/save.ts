@@ -157,5 +157,6 @@ export async function commitState(
 }
 
 export class BlobDoomed extends Error {
-  override readonly message = 'An upload took so long to be recorded that upkeep has begun to delete its bytes'
+  override readonly message =
+    'An upload took so long to be recorded that a background job has begun to delete its bytes'
 }

@@ -1,12 +1,12 @@
 import type { Signer } from '#protocol'
 import type { Database } from '#server'
-import type { Addresses } from '../content/addresses.ts'
-import type { BlobStore } from '../content/blobs/store.ts'
-import type { BlockIndex } from '../content/index/block-index.ts'
-import type { Uploads } from '../content/uploads.ts'
 import type { KeptUcans } from '../database/kept-ucans.ts'
+import type { BlockIndex } from '../index/block-index.ts'
 import type { Ledger } from '../ledger/ledger.ts'
 import type { AccountLimits, Policy } from '../ledger/policy.ts'
+import type { BlobStore } from '../store/store.ts'
+import type { Uploads } from '../uploads/uploads.ts'
+import type { Addresses } from './addresses.ts'
 
 /** All that operations stand on. Each handler names the few that it uses, with `Needs`. */
 export interface OperationDeps extends Addresses {
@@ -21,7 +21,7 @@ export interface OperationDeps extends Addresses {
   service: string
   policy: Policy
   limits: AccountLimits
-  /** Milliseconds after an upload URL until upkeep first looks at its Add. */
+  /** Milliseconds after an upload URL until a background job first looks at its Add. */
   firstLook: number
   now: () => number
 }

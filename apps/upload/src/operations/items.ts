@@ -1,11 +1,11 @@
 // How results describe what an account holds.
 import { type Fields, field, type Item, type Opening, optional } from '#protocol'
-import { publicUrl } from '../content/addresses.ts'
-import type { Description } from '../content/index/block-index.ts'
 import { linkTo } from '../database/digest.ts'
 import { holdings } from '../database/schema/core.ts'
+import type { Description } from '../index/block-index.ts'
 import type { Target } from '../ledger/arrive.ts'
 import { entryId } from '../ledger/state.ts'
+import { publicUrl } from './addresses.ts'
 import { KEY_AND_LINK } from './common-fields.ts'
 import type { Needs } from './dependencies.ts'
 

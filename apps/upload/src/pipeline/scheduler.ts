@@ -1,6 +1,5 @@
 // Decides when a request starts, and what it may take of the process.
-import type { MemoryBudget } from '#server'
-import { batched } from '../database/batched.ts'
+import { batched, type MemoryBudget } from '#server'
 import { createFairQueue } from './fair-queue.ts'
 import { type Resources, resourcesOf } from './resources.ts'
 

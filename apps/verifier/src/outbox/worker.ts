@@ -1,6 +1,6 @@
 import { and, eq, inArray, lte, sql } from 'drizzle-orm'
 import { MINUTE, SECOND } from '#protocol'
-import { type Periodic, periodic } from '#server'
+import type { Job as BackgroundJob } from '#server'
 import type { VerifierDeps } from '../dependencies.ts'
 import { type MailRequest, outbox, requests, type Signup, signups } from '../schema.ts'
 
@@ -21,12 +21,12 @@ export type Attempt = (
 ) => Promise<'done' | 'refused' | 'obsolete'>
 
 /** Works off the jobs of one kind. Any replica may take a job; one whose replica died is due again after the lease. */
-export function startWorker(
+export function outboxWorker(
   { database: { orm }, log, now }: Pick<VerifierDeps, 'database' | 'log' | 'now'>,
   kind: Job['kind'],
   attempt: Attempt,
   count: (outcome: string) => void,
-): Periodic {
+): BackgroundJob {
   const running = new Set<AbortController>()
   let stopped = false
 
@@ -76,21 +76,26 @@ export function startWorker(
     }
   }
 
-  const loop = periodic(`${kind} outbox`, SECOND, log, async () => {
-    const jobs = await lease()
-    for (const ended of await Promise.allSettled(jobs.map(run))) if (ended.status === 'rejected') throw ended.reason
-    return jobs.length === BATCH
-  })
+  function stop(): void {
+    stopped = true
+    const abortAll = (): void => {
+      for (const control of running) control.abort()
+    }
+    setTimeout(abortAll, GRACE).unref()
+  }
 
   return {
-    wake: loop.wake,
-    async stop() {
-      stopped = true
-      const timer = setTimeout(() => {
-        for (const control of running) control.abort()
-      }, GRACE)
-      await loop.stop()
-      clearTimeout(timer)
+    name: `${kind} outbox`,
+    interval: SECOND,
+    async run(stopping) {
+      stopping.addEventListener('abort', stop)
+      try {
+        const jobs = await lease()
+        for (const ended of await Promise.allSettled(jobs.map(run))) if (ended.status === 'rejected') throw ended.reason
+        return jobs.length === BATCH
+      } finally {
+        stopping.removeEventListener('abort', stop)
+      }
     },
   }
 }

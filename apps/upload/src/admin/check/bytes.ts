@@ -1,10 +1,10 @@
-// The store against the rows. Uploads and upkeep go on meanwhile, so whatever looks wrong is looked at again.
+// The store against the rows. Uploads and background jobs go on meanwhile, so whatever looks wrong is looked at again.
 import pLimit from 'p-limit'
-import type { Sql } from '#server'
-import { blobPath } from '../../content/blobs/blob.ts'
-import type { BlobStore } from '../../content/blobs/store.ts'
-import { measure } from '../../content/measure.ts'
+import { perRow, type Sql } from '#server'
 import { linkTo } from '../../database/digest.ts'
+import { blobPath } from '../../store/blob.ts'
+import { measure } from '../../store/measure.ts'
+import type { BlobStore } from '../../store/store.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import type { Findings } from './findings.ts'
 import { checkLeftovers } from './leftovers.ts'
@@ -33,8 +33,8 @@ async function unrecorded(sql: Sql, blobs: string[]): Promise<string[]> {
   const named = blobs.map((blob) => ({ blob, digest: /^[0-9a-f]{64}/.exec(blob)?.[0] }))
   const rows = await sql<{ blob: string }[]>`
     select blob from json_to_recordset(${JSON.stringify(named)}::text::json) t(blob text, digest text)
-    where not exists (select from upload.contents c where c.digest = decode(t.digest, 'hex') and c.blob = t.blob offset 0)
-      and not exists (select from upload.garbage g where g.blob = t.blob offset 0)`
+    where not exists (select from upload.contents c where c.digest = decode(t.digest, 'hex') and c.blob = t.blob ${perRow(sql)})
+      and not exists (select from upload.garbage g where g.blob = t.blob ${perRow(sql)})`
   return rows.map(({ blob }) => blob)
 }
 

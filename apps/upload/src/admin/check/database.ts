@@ -28,6 +28,6 @@ export async function checkDatabase({ database, policy, now }: AdminDeps, findin
   if (skew > CLOCK_ALLOWANCE) {
     findings.warn(`The clocks of this host and of Postgres differ by ${Math.round(skew / SECOND)} s. Run NTP.`)
   }
-  if (state.overdue) findings.warn('Upkeep is over an hour behind. Is an upload service running? See its log.')
+  if (state.overdue) findings.warn('Background work is over an hour behind. Is an upload service running? See its log.')
   return `Postgres ${state.version}`
 }

@@ -1,7 +1,7 @@
 // The block index against itself and the holdings. Each comparison is one statement, so changes under way cannot upset it.
 import type { Sql } from '#server'
-import { strayIds, wrongUsage } from '../../content/index/reindex.ts'
 import { linkTo } from '../../database/digest.ts'
+import { strayIds, wrongUsage } from '../../index/reindex.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import type { Findings } from './findings.ts'
 import { SHARDS } from './shards.ts'

@@ -1,16 +1,18 @@
 // What takes room in the store and is no content.
+
 import { setTimeout as sleep } from 'node:timers/promises'
 import { SECOND } from '#protocol'
-import type { BlobStore } from '../../content/blobs/store.ts'
-import { strayFolders, strayUploads } from '../../content/parts/leftovers.ts'
+import { perRow } from '#server'
 import { linkTo } from '../../database/digest.ts'
+import type { BlobStore } from '../../store/store.ts'
+import { strayFolders, strayUploads } from '../../uploads/parts/leftovers.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import type { Findings } from './findings.ts'
 
 async function leftovers({ database: { sql }, now }: AdminDeps, store: BlobStore): Promise<string[]> {
   const undropped = await sql<{ digest: string }[]>`
     select encode(digest, 'hex') as digest from upload.parted_uploads p
-    where not exists (select from upload.holdings h where h.digest = p.digest and h.parts = p.id offset 0)`
+    where not exists (select from upload.holdings h where h.digest = p.digest and h.parts = p.id ${perRow(sql)})`
   const found = undropped.map(
     ({ digest }) => `${linkTo(digest)}: its upload has ended, and its parts are still there. See the service's log.`,
   )
@@ -31,7 +33,7 @@ async function leftovers({ database: { sql }, now }: AdminDeps, store: BlobStore
 export async function checkLeftovers(deps: AdminDeps, store: BlobStore, findings: Findings): Promise<void> {
   const suspects = new Set(await leftovers(deps, store))
   if (suspects.size === 0) return
-  // Upkeep drops an upload a moment after it has ended.
+  // A background job drops an upload a moment after it has ended.
   await sleep(3 * SECOND)
   for (const text of await leftovers(deps, store)) if (suspects.has(text)) findings.warn(text)
 }

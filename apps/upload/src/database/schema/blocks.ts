@@ -20,7 +20,7 @@ export const cars = upload.table(
     kind: text('kind'),
     fileSize: number('file_size'),
     entry: text('entry'),
-    /** While no one pays for it: when upkeep next looks whether its bytes are gone. */
+    /** While no one pays for it: when a background job next looks whether its bytes are gone. */
     due: number('due'),
   },
   (t) => [index('cars_root').on(t.rootHash), index('cars_due').on(t.due).where(sql`${t.due} is not null`)],

@@ -115,7 +115,7 @@ export const holdings = upload.table(
     /** Names the staging object. Null once the content is ok, as are the three after it. */
     upload: uuid('upload'),
     lapses: number('lapses'),
-    /** When upkeep next looks at it. */
+    /** When a background job next looks at it. */
     due: number('due'),
     /** The size of bytes that arrived and did not fit. */
     overflow: number('overflow'),
@@ -181,7 +181,7 @@ export const garbage = upload.table(
   {
     blob: text('blob').primaryKey(),
     due: number('due').notNull(),
-    /** Upkeep has begun to delete it: it can no longer become content. */
+    /** A background job has begun to delete it: it can no longer become content. */
     doomed: boolean('doomed').notNull().default(false),
   },
   (t) => [index('garbage_due').on(t.due)],
@@ -189,7 +189,7 @@ export const garbage = upload.table(
 
 export const blockedContents = upload.table('blocked_contents', { digest: hex('digest').primaryKey() })
 
-/** Upkeep that one replica at a time does. */
+/** Background work that one replica at a time does. */
 export const chores = upload.table('chores', {
   name: text('name').primaryKey(),
   due: number('due').notNull(),

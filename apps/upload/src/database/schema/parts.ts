@@ -1,7 +1,7 @@
 import { index, text, uuid } from 'drizzle-orm/pg-core'
 import { counter, hex, number, upload } from '../columns.ts'
 
-/** Uploads in parts. One that no holding's `parts` names is void, and upkeep drops it. The store knows which parts came. */
+/** Uploads in parts. One that no holding's `parts` names is void, and a background job drops it. The store knows which parts came. */
 export const partedUploads = upload.table(
   'parted_uploads',
   {
@@ -20,7 +20,7 @@ export const partedUploads = upload.table(
       .default('open'),
     /** The run that has the lease on hashing it. */
     checker: uuid('checker'),
-    /** When upkeep may next take it up: the end of the lease, or of the pause after a failure. */
+    /** When a background job may next take it up: the end of the lease, or of the pause after a failure. */
     due: counter('due'),
   },
   (t) => [index('parted_uploads_digest').on(t.digest)],

@@ -2,11 +2,11 @@
 
 import { randomUUID } from 'node:crypto'
 import { type Abandoned, type Add, HOUR, LIMITS, type Refusal, refuse, SECOND } from '#protocol'
-import { DISK_FULL } from '../../content/blobs/space.ts'
 import type { Target } from '../../ledger/arrive.ts'
 import { PENDING_LIFETIME } from '../../ledger/policy.ts'
 import type { Account, Budget, Entry } from '../../ledger/rows.ts'
 import { isPublic, type LedgerState, room, roomOf } from '../../ledger/state.ts'
+import { DISK_FULL } from '../../store/space.ts'
 import type { Needs } from '../dependencies.ts'
 import { contentBlocked, noRoom } from '../refusal.ts'
 import { begin, type Intent, replayed } from '../replay.ts'

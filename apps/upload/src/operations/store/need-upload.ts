@@ -1,8 +1,8 @@
 // The answer to an Add that is pending. It is made after the commit, so that no lock waits for the store.
 import { type Add, LIMITS, type NeedParts, type NeedUpload, type Refusal, refuse, type UploadPart } from '#protocol'
-import type { Slot } from '../../content/blobs/blob.ts'
-import { partAt } from '../../content/blobs/parts.ts'
 import { URL_LIFETIME } from '../../ledger/policy.ts'
+import type { Slot } from '../../store/blob.ts'
+import { partAt } from '../../store/parts.ts'
 import type { Needs } from '../dependencies.ts'
 import type { Call, RequestContext } from '../operation.ts'
 

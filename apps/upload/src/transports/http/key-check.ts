@@ -1,5 +1,5 @@
 import { ProtocolError } from '#protocol'
-import { batched } from '../../database/batched.ts'
+import { batched } from '#server'
 import { readLineage } from '../../database/service-keys.ts'
 import type { TransportDeps } from '../dependencies.ts'
 

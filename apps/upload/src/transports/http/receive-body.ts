@@ -2,8 +2,8 @@
 import type { Readable } from 'node:stream'
 import { type ErrorCode, ProtocolError } from '#protocol'
 import { Tally } from '#server'
-import { Draft, type DraftOptions } from '../../content/blobs/draft.ts'
-import type { DiskSpace } from '../../content/blobs/space.ts'
+import { Draft, type DraftOptions } from '../../store/draft.ts'
+import type { DiskSpace } from '../../store/space.ts'
 
 export type Refused = [status: 400 | 403 | 404 | 413, code: ErrorCode, message: string]
 

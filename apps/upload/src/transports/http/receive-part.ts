@@ -1,10 +1,10 @@
 // The PUT of one part. Nothing can be said of its bytes until the whole is hashed.
 import { discard } from '#server'
-import type { DiskStore } from '../../content/blobs/disk.ts'
-import { partAt } from '../../content/blobs/parts.ts'
-import type { PartTicket } from '../../content/blobs/signed-url.ts'
-import { measure } from '../../content/measure.ts'
-import type { Uploads } from '../../content/uploads.ts'
+import type { DiskStore } from '../../store/disk.ts'
+import { measure } from '../../store/measure.ts'
+import { partAt } from '../../store/parts.ts'
+import type { PartTicket } from '../../store/signed-url.ts'
+import type { Uploads } from '../../uploads/uploads.ts'
 import { BLOCKED, type Body, type BodyWriter, chunksOf, type Refused, tooLarge } from './receive-body.ts'
 
 const VOID: Refused = [404, 'not-found', 'This upload has ended, or has started over. Send the Add again.']

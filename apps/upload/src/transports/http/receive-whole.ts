@@ -1,8 +1,8 @@
 // The PUT of a whole CAR. It is hashed as it comes, so a 200 says that it is stored.
 import { LIMITS } from '#protocol'
-import type { Expectation } from '../../content/arrivals.ts'
-import type { Ticket } from '../../content/blobs/signed-url.ts'
-import { type Measured, measure } from '../../content/measure.ts'
+import { type Measured, measure } from '../../store/measure.ts'
+import type { Ticket } from '../../store/signed-url.ts'
+import type { Expectation } from '../../uploads/arrivals.ts'
 import { BLOCKED, type Body, chunksOf, type Refused, tooLarge } from './receive-body.ts'
 import type { ReceiveDeps } from './receive-part.ts'
 

@@ -1,6 +1,6 @@
 // What the next Bitswap message tells a peer of its wants.
 import type { CID } from 'multiformats/cid'
-import { type BlockSource, BlockUnavailable, LARGEST_BLOCK } from '../../content/index/block-source.ts'
+import { type BlockSource, BlockUnavailable, LARGEST_BLOCK } from '../../index/block-source.ts'
 import { cidOf, type Reply, type Want } from './bitswap-message.ts'
 
 const WANTS_A_MESSAGE = 64

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto'
 import { type FileHandle, mkdir, open, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { CopyingBlob } from '#client/internal'
-import type { DiskSpace } from '../../../content/blobs/space.ts'
+import type { DiskSpace } from '../../../store/space.ts'
 
 const WRITE_BYTES = 256 * 1024
 /** Bounds the list when bytes come a few at a time. */

@@ -1,0 +1,9 @@
+import type { IncomingMessage } from 'node:http'
+import type { PipelineDeps } from '../pipeline/pipeline.ts'
+
+/** All that the gateway stands on. Each part names the few that it uses. */
+export interface GatewayDeps
+  extends Pick<PipelineDeps, 'database' | 'store' | 'index' | 'gateway' | 'url' | 'log' | 'now'> {
+  /** The address that a request is counted against. */
+  clientOf(request: IncomingMessage | undefined): string
+}

@@ -1,0 +1,106 @@
+// `GET /car/<cid>`: public to whoever knows the CID.
+import { pipeline, Readable } from 'node:stream'
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
+import { and, eq, gt, notExists } from 'drizzle-orm'
+import type { Context } from 'hono'
+import { CAR_TYPE } from '#protocol'
+import { type HttpEnv, OPEN } from '#server'
+import { linkTo, parseDigest } from '../database/digest.ts'
+import { blockedContents, contents } from '../database/schema/core.ts'
+import type { BlobStore } from '../store/store.ts'
+import { type Answer, notModified } from './answer.ts'
+import type { GatewayDeps } from './dependencies.ts'
+import { type HasHeaders, rangeOf } from './range.ts'
+
+interface Car {
+  digest: string
+  blob: string
+  size: number
+}
+
+/** Caches must ask again, so that what is removed or blocked is gone. */
+const PUBLIC = { ...OPEN, 'access-control-expose-headers': '*', 'cache-control': 'no-cache' }
+
+const tagOf = ({ digest }: Car): { etag: string; 'accept-ranges': string } => ({
+  etag: `"${linkTo(digest)}"`,
+  'accept-ranges': 'bytes',
+})
+const savedAs = ({ digest }: Car): string => `attachment; filename="${linkTo(digest)}.car"`
+
+/** The status and headers for a stored CAR, and how to open its bytes if they belong to the answer. */
+function describe(
+  request: HasHeaders,
+  store: BlobStore,
+  car: Car,
+  client: string,
+): Omit<Answer, 'body'> & { open?: () => Promise<Readable> } {
+  const { digest, blob, size } = car
+  const common = tagOf(car)
+  const { etag } = common
+  if (notModified(request, etag)) return { status: 304, headers: common }
+  const range = rangeOf(request, etag, size)
+  if (range === 'unsatisfiable') return { status: 416, headers: { ...common, 'content-range': `bytes */${size}` } }
+  const headers = {
+    ...common,
+    'content-type': CAR_TYPE,
+    'content-disposition': savedAs(car),
+    'content-length': String(range ? range.end - range.start + 1 : size),
+    ...(range && { 'content-range': `bytes ${range.start}-${range.end}/${size}` }),
+  }
+  const open = async (): Promise<Readable> => {
+    const bytes = await store.read(blob, range, client)
+    if (!bytes) throw new Error(`The blob of ${linkTo(digest)} is missing; see carport admin check`)
+    return bytes
+  }
+  return { status: range ? 206 : 200, headers, open }
+}
+
+/** For a share link. The bytes pass through the service, whatever the store. */
+export function carAnswer(request: HasHeaders, store: BlobStore, car: Car, client: string): Answer {
+  const { open, ...answer } = describe(request, store, car, client)
+  async function* read(): AsyncGenerator<Uint8Array> {
+    if (open) yield* await open()
+  }
+  return { ...answer, body: open && read() }
+}
+
+export async function download(
+  c: Context<HttpEnv>,
+  { database: { orm }, store, index }: Pick<GatewayDeps, 'database' | 'store' | 'index'>,
+  client: string,
+): Promise<Response> {
+  const digest = parseDigest(c.req.param('cid') ?? '')
+  const blocked = orm.select().from(blockedContents).where(eq(blockedContents.digest, contents.digest))
+  const isPublic = gt(contents.holders, contents.privateHolders)
+  const [car] = digest
+    ? await orm
+        .select()
+        .from(contents)
+        .where(and(eq(contents.digest, digest), isPublic, notExists(blocked)))
+    : []
+  const refuse = (status: 404 | 410, can: string, message: string): Response =>
+    c.json({ can, message }, status, { ...OPEN, 'cache-control': 'no-store' })
+  if (!digest) return refuse(404, 'error/not-found', 'This is not the CID of a CAR, which begins with "bagbaiera".')
+  if (!car) return refuse(404, 'error/not-found', 'No one holds this content here.')
+  if (await index.holdsBlockedBlock(digest)) {
+    return refuse(410, 'error/blocked', 'This CAR holds content that the operator has blocked.')
+  }
+
+  const { status, open, ...own } = describe(c.req, store, car, client)
+  const isHead = c.req.method === 'HEAD'
+  if (store.kind === 's3' && !isHead && status !== 304) {
+    const location = await store.downloadUrl(car.blob, savedAs(car))
+    return c.body(null, 302, { ...PUBLIC, ...tagOf(car), 'cache-control': 'no-store', location })
+  }
+  const headers = { ...PUBLIC, ...own.headers }
+  if (isHead || !open) return new Response(null, { status, headers })
+
+  const bytes = await open()
+  const outgoing = c.env?.outgoing
+  if (!outgoing) return new Response(Readable.toWeb(bytes) as ReadableStream, { status, headers })
+  // Straight to the socket, which is much faster than through a web stream. A failure closes both ends.
+  if (!outgoing.destroyed) pipeline(bytes, outgoing.writeHead(status, headers), () => {})
+  // After Node 22, `pipeline` throws for a client that has left, and leaves the file open.
+  else bytes.destroy()
+  return RESPONSE_ALREADY_SENT
+}

@@ -1,0 +1,46 @@
+// The path form and the subdomain form, which serve all that is held publicly.
+
+import { type Answer, redirect } from './answer.ts'
+import type { GatewayDeps } from './dependencies.ts'
+import { badRequest, GatewayError } from './errors.ts'
+import { labelOf, originOf, type Subdomain } from './hosts.ts'
+import { parseCid } from './request.ts'
+import type { Exchange } from './respond.ts'
+
+type Deps = Pick<GatewayDeps, 'gateway' | 'index'>
+
+export function noIpns(): never {
+  throw new GatewayError(501, 'This gateway has no IPNS or DNSLink. Use a CID.')
+}
+
+function checkEnabled({ gateway }: Deps): void {
+  if (!gateway.enabled) throw new GatewayError(404, 'The gateway is turned off here.')
+}
+
+/** `/ipfs/?uri=ipfs://…`, which is how a browser hands an address to a gateway. */
+function routeUri(uri: string | null): Answer {
+  if (/^ipns:/i.test(uri ?? '')) noIpns()
+  const [, cid, rest = ''] = /^ipfs:\/\/([\w-]+)([/?#].*)?$/i.exec(uri ?? '') ?? []
+  if (!cid) badRequest('A CID must follow /ipfs/.')
+  return redirect(`/ipfs/${parseCid(cid)}${rest.replace(/[^!-~]+/g, encodeURIComponent)}`)
+}
+
+/** With `movesTo`, the request is sent on to the root's own origin below that URL. */
+export function servePath(deps: Deps, exchange: Exchange, movesTo?: string): Answer | Promise<Answer> {
+  checkEnabled(deps)
+  const { path, request, signal } = exchange
+  const [, text, rest = ''] = /^\/[^/]*\/([^/]+)(.*)$/.exec(path) ?? []
+  if (!text) return routeUri(request.query.get('uri'))
+  const root = parseCid(text)
+  if (movesTo) return redirect(`${originOf(movesTo, root)}${rest || '/'}${request.search}`)
+  return exchange.serve({ root, base: `/ipfs/${text}`, rest, isSite: false }, deps.index.sources.public(signal))
+}
+
+export function serveSite(deps: Deps, exchange: Exchange, { label, namespace }: Subdomain): Answer | Promise<Answer> {
+  checkEnabled(deps)
+  if (namespace !== 'ipfs') noIpns()
+  const { path, request, signal } = exchange
+  const root = parseCid(label)
+  if (label !== labelOf(root)) return redirect(originOf(deps.gateway.subdomainUrl ?? '', root) + path + request.search)
+  return exchange.serve({ root, base: '', rest: path, isSite: true }, deps.index.sources.public(signal))
+}

@@ -1,0 +1,90 @@
+// What the index can tell of CARs.
+import { CID } from 'multiformats/cid'
+import { type Opening, SECOND } from '#protocol'
+import { byIndex, listOf, perRow, type Sql } from '#server'
+import type { Charge } from './charges/state.ts'
+import { keyOf } from './multihashes.ts'
+
+export interface Description extends Omit<Opening, 'url'> {
+  /** The name of the file, if the root is a folder that holds one file and nothing else. */
+  entry?: string
+}
+
+interface Row {
+  digest: string
+  state: Charge['state'] | null
+  complete: boolean | null
+  isCar: boolean | null
+  root: Buffer | null
+  kind: Opening['kind'] | null
+  fileSize: number | null
+  entry: string | null
+}
+
+const cidOf = (bytes: Buffer): CID => CID.decode(new Uint8Array(bytes))
+
+function hindrance({ state, complete, isCar }: Row): Opening['unopenable'] {
+  if (isCar === false) return 'not-a-car'
+  if (state === 'refused') return 'too-many-blocks'
+  return complete && (state === 'paid' || state === 'left') ? undefined : 'indexing'
+}
+
+function descriptionOf(row: Row): Description {
+  const { root, kind, fileSize, entry } = row
+  const unopenable = hindrance(row)
+  return {
+    ...(root && { root: cidOf(root) }),
+    ...(kind && { kind }),
+    ...(fileSize !== null && { fileSize }),
+    ...(entry !== null && { entry }),
+    ...(unopenable && { unopenable }),
+  }
+}
+
+/** Only for what the account has stored, or has in its trash: of anything else it would tell what others hold. */
+export async function describe(sql: Sql, account: string, digests: string[]): Promise<Map<string, Description>> {
+  const [, rows] = await sql.batch([
+    byIndex(sql),
+    sql<Row[]>`
+      select hex as digest, complete, is_car as "isCar", root, kind, file_size as "fileSize", entry,
+        (select state from upload.charges where digest = decode(hex, 'hex') and account = ${account})
+      from unnest(${listOf(digests)}::text::text[]) hex left join upload.cars on digest = decode(hex, 'hex')`,
+  ])
+  return new Map(rows.map((row) => [row.digest, descriptionOf(row)]))
+}
+
+export async function withRoot(sql: Sql, account: string, root: CID): Promise<string[]> {
+  const [, rows] = await sql.batch([
+    byIndex(sql),
+    sql<{ digest: string; root: Buffer }[]>`
+      select encode(digest, 'hex') as digest, root from upload.cars c
+      where root_hash = decode(${keyOf(root)}, 'hex') and exists (
+        select from upload.holdings where digest = c.digest and account = ${account} and upload is null ${perRow(sql)})`,
+  ])
+  return rows.filter((row) => cidOf(row.root).code === root.code).map(({ digest }) => digest)
+}
+
+/** Of a CAR without rows, only the root is known. It costs one probe for each blocked block, or for each of the CAR. */
+export async function holdsBlockedBlock(sql: Sql, digest: string): Promise<boolean> {
+  const [, [row]] = await sql.batch([
+    byIndex(sql),
+    sql<{ holds: boolean }[]>`
+      select exists (select from upload.blocked_blocks where hash = c.root_hash ${perRow(sql)}) or case
+        when c.blocks < (select count(*) from (select from upload.blocked_blocks limit c.blocks + 1) few)
+        then exists (
+          select from upload.blocks b where car = c.id and size >= 0
+            and exists (select from upload.blocked_blocks where hash = b.hash ${perRow(sql)}))
+        else exists (
+          select from upload.blocked_blocks x
+          where exists (select from upload.blocks where hash = x.hash and car = c.id ${perRow(sql)})) end as holds
+      from upload.cars c where digest = decode(${digest}, 'hex')`,
+  ])
+  return row?.holds ?? false
+}
+
+/** The holdings that wait to be indexed. */
+export async function backlogOf(sql: Sql): Promise<number> {
+  const [{ count }] = await sql<[{ count: number }]>`
+    select count(*) from upload.charges where scan_at is not null`.signal(AbortSignal.timeout(2 * SECOND))
+  return count
+}
