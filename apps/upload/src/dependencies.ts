@@ -7,6 +7,7 @@ import { FIRST_LOOK } from './jobs/pending.ts'
 import { createLedger } from './ledger/ledger.ts'
 import { ACCOUNT_LIMITS, type AccountLimits, MOST_PARTS, PENDING_LIFETIME, type Policy } from './ledger/policy.ts'
 import type { PipelineDeps } from './pipeline/pipeline.ts'
+import { MIN_PART_BYTES } from './store/parts.ts'
 import type { BlobStore } from './store/store.ts'
 import type { TransportOptions } from './transports/dependencies.ts'
 import { createUploads } from './uploads/uploads.ts'
@@ -32,7 +33,13 @@ export function assemble(options: UploadOptions): PipelineDeps {
   const { database, store, signer, log, metrics, now, url, gateway, partBytes, tuning } = options
   const { hashPatience, socketIdle: _, ...smaller } = tuning ?? {}
   const policy: Policy = options
-  const limits = { ...ACCOUNT_LIMITS, partBytes, partedBytes: MOST_PARTS * partBytes, ...smaller }
+  const limits = {
+    ...ACCOUNT_LIMITS,
+    partBytes,
+    minPartBytes: MIN_PART_BYTES,
+    partedBytes: MOST_PARTS * partBytes,
+    ...smaller,
+  }
   const service = signer.did()
   const base = { database, store, policy, log, metrics, now }
   const ledger = createLedger(database, policy, now)

@@ -13,6 +13,7 @@ export type Add = {
   name?: string
   private?: boolean
   parts?: boolean
+  partSize?: number
   abandon?: boolean
   details?: boolean
   receipt?: boolean

@@ -14,6 +14,14 @@ export interface PartedUpload {
   handle: string | null
 }
 
+/** The limits of S3, which every store keeps to. Only the last part may be smaller. */
+export const MIN_PART_BYTES = 5 * 1024 * 1024
+export const MAX_PARTS = 10_000
+
+/** The size that is nearest to the one requested, and within the limits. `largest` is the operator's setting. */
+export const choosePartSize = (size: number, largest: number, requested = largest): number =>
+  Math.min(largest, Math.max(requested, MIN_PART_BYTES, Math.ceil(size / MAX_PARTS)))
+
 /** Parts are counted from 0. */
 export const partCount = ({ size, partSize }: PartedUpload): number => Math.ceil(size / partSize)
 

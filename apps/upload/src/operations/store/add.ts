@@ -70,6 +70,7 @@ export const add = define<Add, Outcome>({
     name: optional(field.name('A label')),
     private: optional(field.flag('The visibility, if the account does not have the CAR yet')),
     parts: optional(field.flag('Upload it in parts; needs "size"')),
+    partSize: optional(field.size('With "parts": the bytes of a part, if they should be fewer than the default')),
     abandon: optional(field.flag('Drop the pending item instead, and free what it reserved')),
     details: optional(field.flag('Have ok/add tell the size, and how the content opens')),
     receipt: optional(field.flag('Have ok/add link to a receipt')),

@@ -63,7 +63,10 @@ export async function needUpload(
   const { op, context } = call
   const { account, digest, size, private: isPrivate = false } = slot
   const expires = since + URL_LIFETIME
-  const parted = id && size ? await missingParts(deps, call, { id, account, digest, size }, expires) : undefined
+  const parted =
+    id && size
+      ? await missingParts(deps, call, { id, account, digest, size, partSize: op.partSize }, expires)
+      : undefined
   if (parted && 'can' in parted) return parted
   if (parted) return marked({ can: 'need/upload', with: op.with, link: op.link, expires, ...parted }, isPrivate)
   if (size !== null && size > LIMITS.contentBytes) {

@@ -116,6 +116,18 @@ for (const kind of ['disk', 's3']) {
       expect(answers).toEqual([...Array(20).fill('need/upload'), 'error/unavailable', 'error/unavailable'])
     })
 
+    test.each([
+      ['is taken', 8 * 2 ** 20, car.size, 8 * 2 ** 20],
+      ['is raised to the least that S3 takes', 1, car.size, PART],
+      ['is raised so that 10,000 parts are enough', PART, 60_000_000_001, 6_000_001],
+      ['is lowered to the setting', 2 ** 30, 10 * PART, 4 * PART],
+    ])('the part size that an Add asks for %s, and then stays', async (_, partSize, size, expected) => {
+      const { add, store } = await setUp({ partBytes: 4 * PART, quota: 2 ** 40 })
+      if (store.space) vi.spyOn(store.space, 'room').mockResolvedValue(2 ** 40)
+      expect((await add({ size, partSize })).parts[0].size).toBe(expected)
+      expect((await add({ size, partSize: 7_000_000 })).parts[0].size).toBe(expected)
+    })
+
     test('a URL takes its part at its length only, and cannot be altered', async () => {
       const { add } = await setUp()
       const last = (await add()).parts[2]

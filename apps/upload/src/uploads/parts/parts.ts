@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import pLimit from 'p-limit'
 import { MINUTE } from '#protocol'
 import { entryId } from '../../ledger/state.ts'
-import { type PartedUpload, PartsRefused, partAt, partCount } from '../../store/parts.ts'
+import { choosePartSize, type PartedUpload, PartsRefused, partAt, partCount } from '../../store/parts.ts'
 import type { Target } from '../arrivals.ts'
 import type { Checks } from '../checks.ts'
 import { type CheckDeps, check } from './check.ts'
@@ -47,7 +47,9 @@ export class Parts {
   }
 
   /** What a pending Add still needs; its upload begins if this is the first ask. `refused`: the store takes no parts. */
-  async missing(wanted: Target & { id: string; size: number }): Promise<Missing | 'checking' | 'refused' | 'down'> {
+  async missing(
+    wanted: Target & { id: string; size: number; partSize?: number },
+  ): Promise<Missing | 'checking' | 'refused' | 'down'> {
     try {
       if (!(await this.areTaken())) return 'refused'
       const record = await this.#begun(wanted)
@@ -63,13 +65,13 @@ export class Parts {
   }
 
   /** `undefined` if the upload has become void meanwhile. */
-  async #begun(wanted: Target & { id: string; size: number }): Promise<PartedRecord | undefined> {
+  async #begun(wanted: Target & { id: string; size: number; partSize?: number }): Promise<PartedRecord | undefined> {
     const { records, store, partBytes, log } = this.#deps
     let record = await records.live(wanted.id)
     if (!record) {
       // So that the parts of two uploads never stand on one reservation.
       await dropVoid(this.#deps, wanted).catch((err) => log.warn({ err }, 'earlier parts could not be dropped yet'))
-      await records.create({ ...wanted, partSize: partBytes })
+      await records.create({ ...wanted, partSize: choosePartSize(wanted.size, partBytes, wanted.partSize) })
       record = await records.live(wanted.id)
     }
     if (record?.state !== 'open' || record.handle !== null) return record
