@@ -1,5 +1,5 @@
 // The script of the verifier's confirmation pages. In the browser that began the sign-in, the click is all it takes.
-import { readDevice } from './storage.ts'
+import { readDevice } from './session/storage.ts'
 
 for (const time of document.querySelectorAll('time')) {
   time.textContent = new Date(time.dateTime).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'long' })

@@ -1,8 +1,8 @@
 import { type Account, CarportError } from '#client'
 import { formatSize, plural } from './format.ts'
-import { StorageError } from './storage.ts'
+import { StorageError } from './session/storage.ts'
 
-export class NoRoom extends Error {
+export class QuotaExceeded extends Error {
   constructor(needed: number, { used, reserved, limit }: Account) {
     const left = `${formatSize(Math.max(0, limit - used - reserved))} of your ${formatSize(limit)}`
     super(
@@ -13,7 +13,7 @@ export class NoRoom extends Error {
 
 /** What went wrong and what to do next. The service's own messages are written for programmers. */
 export function explain(error: unknown): string {
-  if (error instanceof NoRoom) return error.message
+  if (error instanceof QuotaExceeded) return error.message
   if (error instanceof StorageError) {
     return error.isNewer
       ? 'A newer version of Carport has been used in this browser. Reload the page; if that does not help, clear the data of this site and sign in again.'
@@ -52,10 +52,4 @@ export function explain(error: unknown): string {
   }
 }
 
-/** The same, for a request for an email. */
-export function explainAsking(error: unknown): string {
-  if (!(error instanceof CarportError) || error.code !== 'rate-limit') return explain(error)
-  return `Too many emails have been asked for. Use the link in one that you already have, or try again in ${waitOf(error)}.`
-}
-
-const waitOf = ({ retryAfter = 60 }: CarportError): string => plural(Math.ceil(retryAfter / 60), 'minute')
+export const waitOf = ({ retryAfter = 60 }: CarportError): string => plural(Math.ceil(retryAfter / 60), 'minute')

@@ -29,9 +29,9 @@ export function formatDuration(time: number): string {
 }
 
 /** Without the characters that could turn the text around it, or make "exe.txt" of "txt.exe". */
-export const plainName = (name: string): string => name.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd')
+export const safeName = (name: string): string => name.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd')
 
-export const nameOf = ({ name }: { name?: string }): string => (name ? plainName(name) : 'Unnamed')
+export const nameOf = ({ name }: { name?: string }): string => (name ? safeName(name) : 'Unnamed')
 
 export const nameOfAll = ([first, ...others]: readonly { name?: string }[]): string =>
   first && others.length === 0 ? nameOf(first) : plural(first ? others.length + 1 : 0, 'item')

@@ -1,7 +1,7 @@
 import { render } from 'preact'
-import { onOtherTab } from './device.ts'
-import { refresh } from './session.ts'
-import { readSite } from './site.ts'
+import { onOtherTab } from './session/device.ts'
+import { refresh } from './session/session.ts'
+import { readSite } from './session/site.ts'
 import { App } from './views/app.tsx'
 import { Insecure } from './views/sign-in/stopped.tsx'
 

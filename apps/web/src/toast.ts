@@ -1,5 +1,5 @@
 import { SECOND } from '#protocol'
-import { Watched } from './watched.ts'
+import { Observable } from './observable.ts'
 
 export interface News {
   /** Tells two equal texts apart. */
@@ -9,12 +9,12 @@ export interface News {
 }
 
 /** The latest news, shown for a while and read out by screen readers. */
-export const toast = new Watched<News | undefined>(undefined)
+export const toast = new Observable<News | undefined>(undefined)
 
 let count = 0
 let timer: ReturnType<typeof setTimeout> | undefined
 
-export function tell(text: string, undo?: () => void): void {
+export function notify(text: string, undo?: () => void): void {
   toast.set({ id: ++count, text, undo })
   releaseToast()
 }

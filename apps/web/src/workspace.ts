@@ -1,8 +1,8 @@
 import type { Client, Item } from '#client'
-import { coalesced, Listing } from './listing.ts'
-import { refresh } from './session.ts'
-import { Transfers } from './transfers.ts'
-import { Watched } from './watched.ts'
+import { coalesced, Listing } from './items/listing.ts'
+import { Observable } from './observable.ts'
+import { refresh } from './session/session.ts'
+import { Transfers } from './transfers/transfers.ts'
 
 /** What a dialog asks about. */
 export type Question =
@@ -13,9 +13,9 @@ export class Workspace {
   readonly client: Client
   readonly listing: Listing
   readonly transfers: Transfers
-  readonly question = new Watched<Question | undefined>(undefined)
+  readonly question = new Observable<Question | undefined>(undefined)
   /** Counts the reloads, for the views that load something of their own. */
-  readonly revision = new Watched(0)
+  readonly revision = new Observable(0)
   /** For when what the account holds may have changed. */
   readonly reload = coalesced(() => {
     this.revision.set(this.revision.value + 1)

@@ -1,13 +1,13 @@
 import type { JSX } from 'preact'
 import { useRef } from 'preact/hooks'
-import { session } from '../session.ts'
-import { useWatched } from '../watched.ts'
+import { useObservable } from '../observable.ts'
+import { session } from '../session/session.ts'
+import { Header } from '../ui/layout.tsx'
+import { Toast } from '../ui/toast-list.tsx'
 import { Home } from './home.tsx'
-import { Bar } from './layout.tsx'
 import { SignIn } from './sign-in/sign-in.tsx'
 import { Stopped } from './sign-in/stopped.tsx'
 import { Waiting } from './sign-in/waiting.tsx'
-import { Toast } from './toast.tsx'
 
 export function App(): JSX.Element {
   return (
@@ -19,17 +19,17 @@ export function App(): JSX.Element {
 }
 
 function Screen(): JSX.Element {
-  const { loaded, member, waiting, notice, problem, blocked } = useWatched(session)
+  const { loaded, user, waiting, notice, problem, blocked } = useObservable(session)
   // The form comes back with the address that was tried, for it may only have a typo.
   const tried = useRef('')
-  if (member) tried.current = ''
+  if (user) tried.current = ''
   else if (waiting) tried.current = waiting.signup.email
 
   if (problem) return <Stopped problem={problem} blocked={blocked} />
-  if (member) return <Home key={member.client.did} member={member} waiting={waiting} />
+  if (user) return <Home key={user.client.did} user={user} waiting={waiting} />
   return (
     <>
-      <Bar />
+      <Header />
       <main class={loaded ? 'card' : 'loading'}>
         {!loaded ? (
           'Loading…'

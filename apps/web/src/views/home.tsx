@@ -2,33 +2,33 @@ import type { JSX } from 'preact'
 import { useEffect, useMemo, useState } from 'preact/hooks'
 import { addressOf } from '../format.ts'
 import { useWindowEvent } from '../hooks/use-window-event.ts'
-import { fromDrop, type Picked } from '../picked.ts'
-import { askToPersist, storesPrivately } from '../preferences.ts'
 import { PAGES, parseRoute } from '../route.ts'
-import type { Member, Waiting as WaitingState } from '../session.ts'
-import { uploadJob } from '../upload-job.ts'
+import { askToPersist, privateByDefault } from '../session/preferences.ts'
+import type { User, Waiting as WaitingState } from '../session/session.ts'
+import { fromDrop, type Picked } from '../transfers/picked.ts'
+import { uploadJob } from '../transfers/upload-job.ts'
+import { Header, Title } from '../ui/layout.tsx'
 import { Workspace } from '../workspace.ts'
 import { Devices } from './account/devices.tsx'
 import { Tokens } from './account/tokens.tsx'
 import { DropZone } from './files/drop-zone.tsx'
 import { FileList } from './files/file-list.tsx'
-import { TransferList } from './files/transfer-list.tsx'
-import { Trash } from './files/trash.tsx'
 import { Usage } from './files/usage.tsx'
 import { ItemDialog } from './item/item-dialog.tsx'
 import { ItemPage } from './item/item-page.tsx'
-import { Bar, Title } from './layout.tsx'
 import { Waiting } from './sign-in/waiting.tsx'
+import { TransferList } from './transfer-list.tsx'
+import { Trash } from './trash.tsx'
 
 /** All that a signed-in person sees. */
-export function Home({ member, waiting }: { member: Member; waiting?: WaitingState }): JSX.Element {
-  const { client, account } = member
+export function Home({ user, waiting }: { user: User; waiting?: WaitingState }): JSX.Element {
+  const { client, account } = user
   const [{ page, link, path }, setRoute] = useState(parseRoute(location.hash))
   const [dragging, setDragging] = useState(false)
   const workspace = useMemo(() => new Workspace(client), [client])
   const { listing, transfers, reload } = workspace
   const store = (picked: Picked[]): void =>
-    transfers.add(picked.map((one) => uploadJob(client, one, { private: storesPrivately.value })))
+    transfers.add(picked.map((one) => uploadJob(client, one, { private: privateByDefault.value })))
   // A drag leads to the drop zone first: its switch must be in sight, or something could be published unawares.
   const takesDrops = (): boolean => page === 'files' && !link && !document.querySelector('dialog')
 
@@ -57,7 +57,7 @@ export function Home({ member, waiting }: { member: Member; waiting?: WaitingSta
   })
 
   function content(): JSX.Element {
-    if (page === 'devices') return waiting ? <Waiting waiting={waiting} /> : <Devices member={member} />
+    if (page === 'devices') return waiting ? <Waiting waiting={waiting} /> : <Devices user={user} />
     if (page === 'tokens') return <Tokens client={client} />
     if (page === 'trash') return <Trash workspace={workspace} />
     if (link) return <ItemPage workspace={workspace} link={link} path={path} />
@@ -76,7 +76,7 @@ export function Home({ member, waiting }: { member: Member; waiting?: WaitingSta
 
   return (
     <>
-      <Bar>
+      <Header>
         <nav aria-label="Pages">
           {Object.entries(PAGES).map(([name, title]) => (
             <a key={name} href={`#${name}`} aria-current={name === page && 'page'}>
@@ -89,7 +89,7 @@ export function Home({ member, waiting }: { member: Member; waiting?: WaitingSta
             {addressOf(account.as)}
           </a>
         </p>
-      </Bar>
+      </Header>
       <main key={link ?? page} class={page === 'devices' && waiting ? 'card' : 'page'}>
         {content()}
         {page === 'files' && <TransferList transfers={transfers} direction="down" />}

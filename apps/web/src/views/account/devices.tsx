@@ -3,20 +3,21 @@ import { useState } from 'preact/hooks'
 import type { Account } from '#client'
 import { hasCode } from '#client/internal'
 import { walletAddress } from '#protocol'
-import { explainAsking } from '../../explain.ts'
 import { addressOf, formatBriefly, plural } from '../../format.ts'
-import { askForEmail, type Member, refresh, signInWithWallet, signOut } from '../../session.ts'
-import { tell } from '../../toast.ts'
-import { Confirm } from '../dialog.tsx'
-import { Emblem } from '../icon.tsx'
-import { Title } from '../layout.tsx'
+import { askForEmail, refresh, signInWithWallet, type User } from '../../session/session.ts'
+import { notify } from '../../toast.ts'
+import { Confirm } from '../../ui/dialog.tsx'
+import { Emblem } from '../../ui/icon.tsx'
+import { Title } from '../../ui/layout.tsx'
+import { explainAsking } from '../sign-in/explain.ts'
+import { SignOutDialog } from './sign-out-dialog.tsx'
 
 type Key = Account['keys'][number]
 
 /** Devices have no names. The end of a key tells them apart; its start is the same for many. */
 const labelOf = ({ did }: Key): string => `Device ${did.slice(-6)}`
 
-export function Devices({ member: { client, account } }: { member: Member }): JSX.Element {
+export function Devices({ user: { client, account } }: { user: User }): JSX.Element {
   const [asked, setAsked] = useState<Key>()
   const address = addressOf(account.as)
   const isWallet = walletAddress(account.as) !== undefined
@@ -36,7 +37,7 @@ export function Devices({ member: { client, account } }: { member: Member }): JS
       await client.unlink(did)
     }
     await refresh()
-    tell('The device has been unlinked.')
+    notify('The device has been unlinked.')
   }
 
   return (
@@ -76,9 +77,7 @@ export function Devices({ member: { client, account } }: { member: Member }): JS
         </details>
       )}
       {asked?.did === client.did ? (
-        <Confirm title="Sign out of this browser?" action="Sign out" onConfirm={() => signOut(client)} onClose={close}>
-          Your files stay in your account. The tokens and share links that were made in this browser end.
-        </Confirm>
+        <SignOutDialog client={client} onClose={close} />
       ) : (
         asked && (
           <Confirm

@@ -2,9 +2,9 @@ import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
 import { CarportError, type Client, type DelegateOptions } from '#client'
 import { LIMITS } from '#protocol'
-import { CopyField } from '../copy.tsx'
-import { CloseButton, Dialog, DialogForm } from '../dialog.tsx'
-import { Lifetime } from '../lifetime.tsx'
+import { CopyField } from '../../ui/copy.tsx'
+import { CloseButton, Dialog, DialogForm } from '../../ui/dialog.tsx'
+import { Lifetime } from '../../ui/lifetime.tsx'
 
 type Abilities = NonNullable<DelegateOptions['can']>
 

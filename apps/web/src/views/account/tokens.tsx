@@ -2,16 +2,16 @@ import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Client } from '#client'
 import type { DelegationRecord } from '#protocol'
-import { formatDate, formatSize, plainName } from '../../format.ts'
+import { formatDate, formatSize, safeName } from '../../format.ts'
 import { useRows } from '../../hooks/use-rows.ts'
-import { tell } from '../../toast.ts'
-import { Confirm } from '../dialog.tsx'
-import { Emblem } from '../icon.tsx'
-import { Title } from '../layout.tsx'
-import { RowList } from '../row-list.tsx'
+import { notify } from '../../toast.ts'
+import { Confirm } from '../../ui/dialog.tsx'
+import { Emblem } from '../../ui/icon.tsx'
+import { Title } from '../../ui/layout.tsx'
+import { RowList } from '../../ui/row-list.tsx'
 import { TokenDialog } from './token-dialog.tsx'
 
-const labelOf = ({ name, audience }: DelegationRecord): string => (name ? plainName(name) : `Key ${audience.slice(-6)}`)
+const labelOf = ({ name, audience }: DelegationRecord): string => (name ? safeName(name) : `Key ${audience.slice(-6)}`)
 
 function limitsOf({ size, budget, used = 0, expires }: DelegationRecord): string {
   const limits = [expires === undefined ? 'Never expires' : `Until ${formatDate(expires)}`]
@@ -28,7 +28,7 @@ export function Tokens({ client }: { client: Client }): JSX.Element {
   async function revoke(record: DelegationRecord): Promise<void> {
     await client.undelegate(record.ucan)
     await rows.reload()
-    tell(`Revoked ${labelOf(record)}.`)
+    notify(`Revoked ${labelOf(record)}.`)
   }
 
   return (
@@ -52,7 +52,7 @@ export function Tokens({ client }: { client: Client }): JSX.Element {
             <div class="grow">
               <p class="name">{labelOf(record)}</p>
               <p class="status">{limitsOf(record)}</p>
-              <p class="abilities">{plainName(record.abilities.join(', '))}</p>
+              <p class="abilities">{safeName(record.abilities.join(', '))}</p>
             </div>
             <button
               type="button"

@@ -1,9 +1,9 @@
 import type { JSX } from 'preact'
 import { useRef } from 'preact/hooks'
-import { fromInput, type Picked } from '../../picked.ts'
-import { setStoresPrivately, storesPrivately } from '../../preferences.ts'
-import { useWatched } from '../../watched.ts'
-import { Emblem, Icon } from '../icon.tsx'
+import { useObservable } from '../../observable.ts'
+import { privateByDefault, setPrivateByDefault } from '../../session/preferences.ts'
+import { fromInput, type Picked } from '../../transfers/picked.ts'
+import { Emblem, Icon } from '../../ui/icon.tsx'
 
 /** Drops count anywhere on the page; this shows that they do, and has the buttons for those who cannot drag. */
 export function DropZone({ dragging, onPick }: { dragging: boolean; onPick(picked: Picked[]): void }): JSX.Element {
@@ -41,7 +41,7 @@ export function DropZone({ dragging, onPick }: { dragging: boolean; onPick(picke
 }
 
 function VisibilitySwitch(): JSX.Element {
-  const isPrivate = useWatched(storesPrivately)
+  const isPrivate = useObservable(privateByDefault)
   return (
     <div class="visibility">
       <div class="switch" role="radiogroup" aria-label="Store as" aria-describedby="visibility">
@@ -51,7 +51,7 @@ function VisibilitySwitch(): JSX.Element {
               type="radio"
               name="visibility"
               checked={choice === isPrivate}
-              onChange={() => setStoresPrivately(choice)}
+              onChange={() => setPrivateByDefault(choice)}
             />
             <Icon name={choice ? 'private' : 'public'} />
             {choice ? 'Private' : 'Public'}

@@ -2,19 +2,19 @@ import type { JSX } from 'preact'
 import { useRef, useState } from 'preact/hooks'
 import type { Item } from '#client'
 import { LIMITS, SECOND } from '#protocol'
-import type { Listing } from '../../listing.ts'
-import { useWatched } from '../../watched.ts'
+import type { Listing } from '../../items/listing.ts'
+import { useObservable } from '../../observable.ts'
+import { Icon } from '../../ui/icon.tsx'
+import { LoadError } from '../../ui/layout.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { Icon } from '../icon.tsx'
-import { Trouble } from '../layout.tsx'
 import { FileRow } from './file-row.tsx'
 
 const cidOf = ({ link }: Item): string => String(link)
 
 export function FileList({ workspace }: { workspace: Workspace }): JSX.Element {
   const { listing, transfers, question, reload } = workspace
-  const { page, trail, search, problem } = useWatched(listing.state)
-  const moving = new Set(useWatched(transfers.list).map(({ job }) => job.link))
+  const { page, trail, search, problem } = useObservable(listing.state)
+  const moving = new Set(useObservable(transfers.list).map(({ job }) => job.link))
   const [ticked, setTicked] = useState<ReadonlySet<string>>(new Set())
   const items = page?.items.filter((item) => item.status === 'ok' || !moving.has(cidOf(item))) ?? []
   // Only what is in sight can be selected, so nothing is removed unseen.
@@ -38,7 +38,7 @@ export function FileList({ workspace }: { workspace: Workspace }): JSX.Element {
           )}
         </div>
       )}
-      <Trouble text={problem} onRetry={reload} />
+      <LoadError text={problem} onRetry={reload} />
       {items.length > 0 ? (
         <div class="panel">
           <table>

@@ -1,11 +1,11 @@
 import type { JSX } from 'preact'
 import type { Item } from '#client'
-import { downloadJob } from '../../download-job.ts'
 import { formatBriefly, formatDate, formatSize, nameOf } from '../../format.ts'
 import { itemHref } from '../../route.ts'
+import { downloadJob } from '../../transfers/download-job.ts'
+import { copy } from '../../ui/copy.tsx'
+import { Icon, IconButton } from '../../ui/icon.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { copy } from '../copy.tsx'
-import { Icon, IconButton } from '../icon.tsx'
 import { VisibilityButton } from '../item/visibility.tsx'
 
 interface Props {

@@ -1,10 +1,10 @@
 import type { JSX } from 'preact'
 import type { Item } from '#client'
-import { carDownloadJob } from '../../download-job.ts'
 import { formatDate, formatSize, nameOf } from '../../format.ts'
+import { carDownloadJob } from '../../transfers/download-job.ts'
+import { copy } from '../../ui/copy.tsx'
+import { IconButton } from '../../ui/icon.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { copy } from '../copy.tsx'
-import { IconButton } from '../icon.tsx'
 
 export function Details({ workspace: { client, transfers }, item }: { workspace: Workspace; item: Item }): JSX.Element {
   const name = nameOf(item)

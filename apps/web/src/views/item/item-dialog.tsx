@@ -2,13 +2,13 @@ import type { JSX } from 'preact'
 import { useEffect, useRef } from 'preact/hooks'
 import { CarportError, type Item } from '#client'
 import { LIMITS } from '#protocol'
-import { nameOf, nameOfAll, plainName } from '../../format.ts'
-import { removeItems } from '../../removal.ts'
+import { nameOf, nameOfAll, safeName } from '../../format.ts'
+import { removeItems } from '../../items/removal.ts'
+import { useObservable } from '../../observable.ts'
 import { parseRoute } from '../../route.ts'
-import { tell } from '../../toast.ts'
-import { useWatched } from '../../watched.ts'
+import { notify } from '../../toast.ts'
+import { Confirm, Dialog, DialogForm } from '../../ui/dialog.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { Confirm, Dialog, DialogForm } from '../dialog.tsx'
 import { ShareDialog } from './share-dialog.tsx'
 import { VisibilityDialog } from './visibility.tsx'
 
@@ -19,7 +19,7 @@ interface Props {
 
 /** The dialog that the list or an item's page has asked for. */
 export function ItemDialog({ workspace }: { workspace: Workspace }): JSX.Element | null {
-  const question = useWatched(workspace.question)
+  const question = useObservable(workspace.question)
   const props = { workspace, onClose: () => workspace.question.value === question && workspace.question.set(undefined) }
   switch (question?.about) {
     case 'remove':
@@ -60,7 +60,7 @@ function RenameDialog({ workspace, item, onClose }: Props & { item: Item }): JSX
     if (!name) throw new CarportError('invalid', 'Enter a name.')
     await workspace.client.update(item.link, { name })
     await workspace.reload()
-    tell(`Renamed to ${plainName(name)}.`)
+    notify(`Renamed to ${safeName(name)}.`)
   }
 
   return (

@@ -2,20 +2,20 @@ import type { JSX } from 'preact'
 import { useEffect } from 'preact/hooks'
 import { CarportError, type Item } from '#client'
 import { SECOND } from '#protocol'
-import { downloadJob, type Inner } from '../../download-job.ts'
-import { formatSize, nameOf, plainName } from '../../format.ts'
+import { formatSize, nameOf, safeName } from '../../format.ts'
 import { useLoaded } from '../../hooks/use-loaded.ts'
-import { loadPreview } from '../../preview.ts'
+import { loadPreview } from '../../items/preview.ts'
+import { below, opens } from '../../items/stored-url.ts'
+import { useObservable } from '../../observable.ts'
 import { itemHref } from '../../route.ts'
-import { below, opens } from '../../stored-url.ts'
-import { useWatched } from '../../watched.ts'
+import { downloadJob, type Inner } from '../../transfers/download-job.ts'
+import { copy } from '../../ui/copy.tsx'
+import { Icon, type IconName } from '../../ui/icon.tsx'
+import { LoadError, Title } from '../../ui/layout.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { copy } from '../copy.tsx'
-import { Icon, type IconName } from '../icon.tsx'
-import { Title, Trouble } from '../layout.tsx'
+import { FilePreview, NoPreview } from '../content/file-preview.tsx'
+import { Folder } from '../content/folder.tsx'
 import { Details } from './details.tsx'
-import { Folder } from './folder.tsx'
-import { FilePreview, NoPreview } from './preview.tsx'
 import { VisibilityButton } from './visibility.tsx'
 
 const UNOPENABLE = {
@@ -44,7 +44,7 @@ export function ItemPage({
       if (found?.status !== 'ok') throw new CarportError('not-found', 'The account does not hold this.')
       return found
     },
-    [useWatched(workspace.revision)],
+    [useObservable(workspace.revision)],
   )
   useEffect(() => {
     const timer = item?.unopenable === 'indexing' ? setTimeout(reload, 2 * SECOND) : undefined
@@ -53,7 +53,7 @@ export function ItemPage({
 
   useEffect(() => void scrollTo(0, 0), [path.join('/')])
 
-  const names = [nameOf(item ?? {}), ...path.map(plainName)]
+  const names = [nameOf(item ?? {}), ...path.map(safeName)]
   return (
     <>
       <div>
@@ -68,7 +68,7 @@ export function ItemPage({
         </nav>
         {item ? <Title>{names.at(-1) ?? ''}</Title> : problem && <Title>This cannot be opened</Title>}
       </div>
-      <Trouble text={problem} onRetry={reload} />
+      <LoadError text={problem} onRetry={reload} />
       {item ? (
         <>
           <Place
@@ -104,9 +104,9 @@ function Place({ workspace, item, path }: { workspace: Workspace; item: Item; pa
       return <NoPreview text="This Carport has its gateway off, so files can only be downloaded." />
     if (item.unopenable) return <NoPreview text={UNOPENABLE[item.unopenable]} />
     if (!isOpen) return <NoPreview text="This CAR holds no single file or folder, so it can only be downloaded." />
-    if (problem) return <Trouble text={problem} onRetry={reload} />
+    if (problem) return <LoadError text={problem} onRetry={reload} />
     if (!preview) return <p class="empty">Loading…</p>
-    if (preview.as !== 'folder') return <FilePreview preview={preview} name={plainName(path.at(-1) ?? nameOf(item))} />
+    if (preview.as !== 'folder') return <FilePreview preview={preview} name={safeName(path.at(-1) ?? nameOf(item))} />
     return (
       <Folder
         list={preview.list}

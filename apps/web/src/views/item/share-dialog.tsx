@@ -4,12 +4,12 @@ import type { Item } from '#client'
 import { formatBriefly, formatDate, nameOf } from '../../format.ts'
 import { useAction } from '../../hooks/use-action.ts'
 import { useRows } from '../../hooks/use-rows.ts'
+import { CopyField } from '../../ui/copy.tsx'
+import { CloseButton, Dialog } from '../../ui/dialog.tsx'
+import { ErrorMessage } from '../../ui/layout.tsx'
+import { Lifetime } from '../../ui/lifetime.tsx'
+import { RowList } from '../../ui/row-list.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { CopyField } from '../copy.tsx'
-import { CloseButton, Dialog } from '../dialog.tsx'
-import { Problem } from '../layout.tsx'
-import { Lifetime } from '../lifetime.tsx'
-import { RowList } from '../row-list.tsx'
 
 interface Props {
   workspace: Workspace
@@ -55,7 +55,7 @@ export function ShareDialog({ workspace: { client }, item, onClose }: Props): JS
           </button>
         </form>
       )}
-      <Problem text={problem} />
+      <ErrorMessage text={problem} />
       <h3 ref={heading} tabIndex={-1}>
         Open links
       </h3>

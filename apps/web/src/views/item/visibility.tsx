@@ -1,10 +1,10 @@
 import type { JSX } from 'preact'
 import type { Item } from '#client'
 import { nameOf } from '../../format.ts'
-import { tell } from '../../toast.ts'
+import { notify } from '../../toast.ts'
+import { Confirm } from '../../ui/dialog.tsx'
+import { Icon } from '../../ui/icon.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { Confirm } from '../dialog.tsx'
-import { Icon } from '../icon.tsx'
 
 interface Props {
   workspace: Workspace
@@ -41,7 +41,7 @@ export function VisibilityDialog({ workspace, item, onClose }: Props & { onClose
   async function change(): Promise<void> {
     await workspace.client.update(item.link, { private: wanted === 'private' })
     await workspace.reload()
-    tell(`${nameOf(item)} is now ${wanted}.`)
+    notify(`${nameOf(item)} is now ${wanted}.`)
   }
 
   return (

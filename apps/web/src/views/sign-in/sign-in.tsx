@@ -1,17 +1,17 @@
 import type { JSX } from 'preact'
 import { useLayoutEffect, useRef } from 'preact/hooks'
 import { CarportError } from '#client'
-import { explainAsking } from '../../explain.ts'
 import { useAction } from '../../hooks/use-action.ts'
-import { askForEmail, signInWithWallet } from '../../session.ts'
-import { takesWallets } from '../../site.ts'
-import { useWatched } from '../../watched.ts'
-import { Problem, Title } from '../layout.tsx'
+import { useObservable } from '../../observable.ts'
+import { askForEmail, signInWithWallet } from '../../session/session.ts'
+import { walletsEnabled } from '../../session/site.ts'
+import { ErrorMessage, Title } from '../../ui/layout.tsx'
+import { explainAsking } from './explain.ts'
 
 export function SignIn({ address, notice }: { address: string; notice?: string }): JSX.Element {
   const field = useRef<HTMLInputElement>(null)
   const { busy, problem, run } = useAction(explainAsking)
-  const offersWallet = useWatched(takesWallets)
+  const offersWallet = useObservable(walletsEnabled)
   useLayoutEffect(() => field.current?.focus(), [])
 
   function submit(event: Event): void {
@@ -47,7 +47,7 @@ export function SignIn({ address, notice }: { address: string; notice?: string }
           aria-invalid={Boolean(problem)}
           aria-describedby={problem && 'problem'}
         />
-        <Problem id="problem" text={problem} />
+        <ErrorMessage id="problem" text={problem} />
         <div class="actions">
           <button type="submit" class="primary" aria-disabled={busy}>
             {busy ? 'Sending…' : 'Email me a link'}
@@ -68,7 +68,7 @@ function WalletButton(): JSX.Element {
       <button type="button" aria-disabled={busy} onClick={() => run(signInWithWallet)}>
         {busy ? 'Waiting for the wallet…' : 'Sign in with a wallet'}
       </button>
-      <Problem text={problem} />
+      <ErrorMessage text={problem} />
     </>
   )
 }

@@ -1,13 +1,13 @@
 import type { JSX } from 'preact'
 import type { Client } from '#client'
-import { signOut } from '../../session.ts'
-import { Emblem } from '../icon.tsx'
-import { Bar, Title } from '../layout.tsx'
+import { signOut } from '../../session/session.ts'
+import { Emblem } from '../../ui/icon.tsx'
+import { Header, Title } from '../../ui/layout.tsx'
 
 export function Stopped({ problem, blocked }: { problem: string; blocked?: Client }): JSX.Element {
   return (
     <>
-      <Bar />
+      <Header />
       <main class="card">
         <Emblem name="alert" />
         <Title>Your files cannot be opened</Title>
@@ -31,7 +31,7 @@ export function Stopped({ problem, blocked }: { problem: string; blocked?: Clien
 export function Insecure(): JSX.Element {
   return (
     <>
-      <Bar />
+      <Header />
       <main class="card">
         <Emblem name="alert" />
         <Title>This page needs a secure address</Title>

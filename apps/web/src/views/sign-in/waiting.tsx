@@ -1,12 +1,12 @@
 import type { JSX } from 'preact'
-import { explainAsking } from '../../explain.ts'
 import { useAction } from '../../hooks/use-action.ts'
-import { askForEmail, stopWaiting, type Waiting as WaitingState } from '../../session.ts'
-import { inbox } from '../../site.ts'
-import { tell } from '../../toast.ts'
-import { useWatched } from '../../watched.ts'
-import { Emblem } from '../icon.tsx'
-import { Problem, Title } from '../layout.tsx'
+import { useObservable } from '../../observable.ts'
+import { askForEmail, stopWaiting, type Waiting as WaitingState } from '../../session/session.ts'
+import { inbox } from '../../session/site.ts'
+import { notify } from '../../toast.ts'
+import { Emblem } from '../../ui/icon.tsx'
+import { ErrorMessage, Title } from '../../ui/layout.tsx'
+import { explainAsking } from './explain.ts'
 
 const ENDINGS = {
   expired: ['The link has expired', 'A link is good for an hour. Send a new email, and open its link.'],
@@ -26,7 +26,7 @@ export function Waiting({ waiting }: { waiting: WaitingState }): JSX.Element {
 
   async function resend(): Promise<void> {
     await askForEmail(signup.email, unlink)
-    tell('Another email is on its way.')
+    notify('Another email is on its way.')
   }
 
   return (
@@ -43,7 +43,7 @@ export function Waiting({ waiting }: { waiting: WaitingState }): JSX.Element {
       ) : (
         <Open waiting={waiting} />
       )}
-      <Problem text={problem ?? waiting.problem} />
+      <ErrorMessage text={problem ?? waiting.problem} />
       <div class="actions">
         <button
           type="button"
@@ -66,7 +66,7 @@ export function Waiting({ waiting }: { waiting: WaitingState }): JSX.Element {
 }
 
 function Open({ waiting: { signup, unlink } }: { waiting: WaitingState }): JSX.Element {
-  const inboxUrl = useWatched(inbox)
+  const inboxUrl = useObservable(inbox)
   return (
     <>
       <p>

@@ -2,15 +2,15 @@
 import type { Account, Client } from '#client'
 import { hasCode } from '#client/internal'
 import { mailto, SECOND } from '#protocol'
+import { explain } from '../explain.ts'
+import { Observable } from '../observable.ts'
+import { notify } from '../toast.ts'
 import { clientOf, dropPending, ensureDevice, forgetDevice, keepPending, tellOtherTabs } from './device.ts'
-import { explain } from './explain.ts'
 import { forgetPreferences } from './preferences.ts'
 import { type Pending, readDevice, StorageError } from './storage.ts'
-import { tell } from './toast.ts'
 import { openWallet } from './wallet.ts'
-import { Watched } from './watched.ts'
 
-export interface Member {
+export interface User {
   client: Client
   account: Account
 }
@@ -23,7 +23,7 @@ export interface Waiting extends Pending {
 
 export interface SessionState {
   loaded: boolean
-  member?: Member
+  user?: User
   waiting?: Waiting
   /** Why the sign-in form is shown again. */
   notice?: string
@@ -33,7 +33,7 @@ export interface SessionState {
   blocked?: Client
 }
 
-export const session = new Watched<SessionState>({ loaded: false })
+export const session = new Observable<SessionState>({ loaded: false })
 
 const update = (change: Partial<SessionState>): void => session.set({ ...session.value, ...change })
 
@@ -58,12 +58,12 @@ export async function refresh(): Promise<void> {
     if (client && account === 'unlinked') {
       return await startOver(client, 'This browser was unlinked from your account. Sign in to use it again.')
     }
-    const member = client && typeof account === 'object' ? { client, account } : undefined
-    const done = member && !device?.pending?.unlink
+    const user = client && typeof account === 'object' ? { client, account } : undefined
+    const done = user && !device?.pending?.unlink
     if (done && device?.pending) void dropPending(device.pending).catch(() => {})
     const waiting = listen(client, done ? undefined : device?.pending)
-    const notice = member || waiting ? undefined : session.value.notice
-    session.set({ loaded: true, member, waiting, notice })
+    const notice = user || waiting ? undefined : session.value.notice
+    session.set({ loaded: true, user, waiting, notice })
   } catch (error) {
     const blocked = hasCode(error, 'blocked') ? client : undefined
     // What is on the screen stays through an outage, and its transfers with it: its own actions say what is wrong.
@@ -98,11 +98,11 @@ async function finish(client: Client, pending: Pending, signal: AbortSignal): Pr
       await client.waitForSignup(pending.signup, { signal })
       if (pending.unlink) {
         await client.unlink(pending.unlink, { signal })
-        tell('The device has been unlinked.')
+        notify('The device has been unlinked.')
       }
       const account = await client.account({ signal })
       await dropPending(pending)
-      if (!signal.aborted) session.set({ loaded: true, member: { client, account } })
+      if (!signal.aborted) session.set({ loaded: true, user: { client, account } })
       return await refresh()
     } catch (error) {
       if (signal.aborted) return
@@ -146,17 +146,21 @@ export async function stopWaiting(pending: Pending): Promise<void> {
   update({ waiting: listen() })
 }
 
-/** Ends this browser's key at the service and erases it. The erasing does not depend on the service. */
-export async function signOut(client: Client): Promise<void> {
+const NOT_REVOKED =
+  'You are signed out of this browser, but Carport did not confirm it. The tokens and share links that were made here may still work. To end them, sign in and unlink this browser, which is still listed under Devices.'
+
+/** Revokes this browser's key and erases it. The key is erased even if the service cannot be reached. */
+export async function signOut(client: Client, cancel?: AbortSignal): Promise<void> {
   signingOut = true
   turns++
   try {
-    const told = await client.unlink(client.did, { signal: AbortSignal.timeout(5 * SECOND) }).then(
+    const signal = AbortSignal.any([AbortSignal.timeout(5 * SECOND), ...(cancel ? [cancel] : [])])
+    const isRevoked = await client.unlink(client.did, { signal }).then(
       () => true,
-      (error: unknown) => hasCode(error, 'revoked', 'not-identified', 'blocked'),
+      (error: unknown) => hasCode(error, 'revoked', 'not-identified'),
     )
-    const untold = 'You are signed out. Carport could not be told, so this browser is still listed under Devices.'
-    await startOver(client, told ? 'You are signed out.' : untold)
+    if (!isRevoked) cancel?.throwIfAborted()
+    await startOver(client, isRevoked ? 'You are signed out.' : NOT_REVOKED)
   } finally {
     signingOut = false
   }

@@ -1,10 +1,10 @@
 import pLimit from 'p-limit'
 import type { Client, Item } from '#client'
 import { hasCode } from '#client/internal'
-import { explain } from './explain.ts'
-import { nameOfAll } from './format.ts'
-import { tell } from './toast.ts'
-import type { Workspace } from './workspace.ts'
+import { explain } from '../explain.ts'
+import { nameOfAll } from '../format.ts'
+import { notify } from '../toast.ts'
+import type { Workspace } from '../workspace.ts'
 
 type Named = Pick<Item, 'link' | 'name'>
 
@@ -22,9 +22,9 @@ export async function removeItems({ client, reload }: Workspace, items: readonly
   const undo = async (): Promise<void> => {
     const news = await restoreItems(client, trashed).catch(explain)
     await reload()
-    tell(news)
+    notify(news)
   }
-  if (removed.length > 0) tell(`Removed ${nameOfAll(removed)}.`, trashed.length > 0 ? undo : undefined)
+  if (removed.length > 0) notify(`Removed ${nameOfAll(removed)}.`, trashed.length > 0 ? undo : undefined)
   for (const result of results) if (result.status === 'rejected') throw result.reason
 }
 

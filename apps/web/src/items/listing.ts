@@ -1,8 +1,8 @@
 import type { Client, Page } from '#client'
 import { SECOND } from '#protocol'
-import { explain } from './explain.ts'
-import { readRows } from './rows.ts'
-import { Watched } from './watched.ts'
+import { explain } from '../explain.ts'
+import { Observable } from '../observable.ts'
+import { readRows } from '../rows.ts'
 
 const PAGE_ITEMS = 25
 
@@ -17,7 +17,7 @@ export interface ListingState {
 
 /** The page of the account's files that is on show. */
 export class Listing {
-  readonly state = new Watched<ListingState>({ trail: [], search: '' })
+  readonly state = new Observable<ListingState>({ trail: [], search: '' })
   readonly #client: Client
   #trail: string[] = []
   #search = ''

@@ -1,7 +1,7 @@
 // Where an item opens. Always at the service's origin, which sandboxes it, and never at this one, which holds the key.
 import { CarportError, type Client, type Item } from '#client'
 import { parseAddress } from '#client/internal'
-import { encodePath } from './route.ts'
+import { encodePath } from '../route.ts'
 
 export const opens = ({ features }: Client, { kind, unopenable }: Item): boolean =>
   features.gateway !== undefined && kind !== undefined && !unopenable

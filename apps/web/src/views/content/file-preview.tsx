@@ -1,8 +1,8 @@
 // Stored content never becomes a document of this origin: there is no blob: URL and no srcdoc here.
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
-import { plainName } from '../../format.ts'
-import type { Preview } from '../../preview.ts'
+import { safeName } from '../../format.ts'
+import type { Preview } from '../../items/preview.ts'
 
 export function FilePreview({ preview, name }: { preview: Preview; name: string }): JSX.Element {
   const [hasFailed, setHasFailed] = useState(false)
@@ -35,7 +35,7 @@ export function FilePreview({ preview, name }: { preview: Preview; name: string 
         </>
       )
     case 'symlink':
-      return <NoPreview text={`A symbolic link to ${plainName(preview.target)}`} />
+      return <NoPreview text={`A symbolic link to ${safeName(preview.target)}`} />
     default:
       return <NoPreview text="There is no preview for this kind of file." />
   }

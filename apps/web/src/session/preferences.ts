@@ -1,5 +1,5 @@
 // Two small facts in localStorage. Where the browser forbids that, they last until the page is closed.
-import { Watched } from './watched.ts'
+import { Observable } from '../observable.ts'
 
 const VISIBILITY = 'carport.visibility'
 const ASKED_TO_PERSIST = 'carport.asked-to-persist'
@@ -15,13 +15,13 @@ function withStorage<T>(use: (storage: Storage) => T): T | undefined {
 const readPrivate = (): boolean => withStorage((storage) => storage.getItem(VISIBILITY)) !== 'public'
 
 /** Whether new uploads are private. */
-export const storesPrivately = new Watched(readPrivate())
+export const privateByDefault = new Observable(readPrivate())
 
-addEventListener('storage', () => storesPrivately.set(readPrivate()))
+addEventListener('storage', () => privateByDefault.set(readPrivate()))
 
-export function setStoresPrivately(isPrivate: boolean): void {
+export function setPrivateByDefault(isPrivate: boolean): void {
   withStorage((storage) => storage.setItem(VISIBILITY, isPrivate ? 'private' : 'public'))
-  storesPrivately.set(isPrivate)
+  privateByDefault.set(isPrivate)
 }
 
 /** Asks the browser not to evict the key. Only once for each sign-in, since Firefox puts the question to the person. */
@@ -36,5 +36,5 @@ export function askToPersist(): void {
 /** The next person to sign in here starts at Private. */
 export function forgetPreferences(): void {
   withStorage((storage) => storage.clear())
-  storesPrivately.set(true)
+  privateByDefault.set(true)
 }

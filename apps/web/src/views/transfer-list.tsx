@@ -1,8 +1,8 @@
 import type { JSX } from 'preact'
-import { formatDuration, formatSize } from '../../format.ts'
-import { canRetry, type Job, type Transfer, type Transfers } from '../../transfers.ts'
-import { useWatched } from '../../watched.ts'
-import { Icon, IconButton } from '../icon.tsx'
+import { formatDuration, formatSize } from '../format.ts'
+import { useObservable } from '../observable.ts'
+import { canRetry, type Job, type Transfer, type Transfers } from '../transfers/transfers.ts'
+import { Icon, IconButton } from '../ui/icon.tsx'
 
 /** Drawing thousands of rows ten times a second would freeze the page. */
 const SHOWN = 50
@@ -31,7 +31,7 @@ export function TransferList({
   transfers: Transfers
   direction: Job['direction']
 }): JSX.Element | null {
-  const all = useWatched(transfers.list).filter(({ job }) => job.direction === direction)
+  const all = useObservable(transfers.list).filter(({ job }) => job.direction === direction)
   if (all.length === 0) return null
   const active = all.filter(({ state }) => state === 'active').length
   // What moves is never out of sight behind what has stopped.

@@ -1,10 +1,10 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
 import type { FolderEntry } from '#client/internal'
-import { formatSize, plainName } from '../../format.ts'
+import { formatSize, safeName } from '../../format.ts'
 import { useLoaded } from '../../hooks/use-loaded.ts'
-import { Icon, IconButton } from '../icon.tsx'
-import { RowList } from '../row-list.tsx'
+import { Icon, IconButton } from '../../ui/icon.tsx'
+import { RowList } from '../../ui/row-list.tsx'
 
 interface Props {
   list(): AsyncGenerator<FolderEntry>
@@ -38,11 +38,11 @@ export function Folder({ list, hrefOf, onDownload }: Props): JSX.Element {
           <li key={name}>
             <p class="name grow">
               <Icon name={type === 'folder' ? 'folder' : type === 'symlink' ? 'link' : 'file'} />
-              {type === 'other' ? <span>{plainName(name)}</span> : <a href={hrefOf(name)}>{plainName(name)}</a>}
+              {type === 'other' ? <span>{safeName(name)}</span> : <a href={hrefOf(name)}>{safeName(name)}</a>}
             </p>
             {size !== undefined && <p class="status">{formatSize(size)}</p>}
             {(type === 'file' || type === 'folder') && (
-              <IconButton icon="down" action="Download" of={plainName(name)} onClick={() => onDownload(name, type)} />
+              <IconButton icon="down" action="Download" of={safeName(name)} onClick={() => onDownload(name, type)} />
             )}
           </li>
         )}

@@ -1,7 +1,7 @@
 import { useLayoutEffect, useState } from 'preact/hooks'
 
-/** A value that lives outside the views, which follow it with `useWatched`. */
-export class Watched<T> {
+/** A value that lives outside the views, which follow it with `useObservable`. */
+export class Observable<T> {
   #value: T
   readonly #listeners = new Set<() => void>()
 
@@ -24,8 +24,8 @@ export class Watched<T> {
   }
 }
 
-export function useWatched<T>(watched: Watched<T>): T {
+export function useObservable<T>(observable: Observable<T>): T {
   const [, render] = useState({})
-  useLayoutEffect(() => watched.listen(() => render({})), [watched])
-  return watched.value
+  useLayoutEffect(() => observable.listen(() => render({})), [observable])
+  return observable.value
 }

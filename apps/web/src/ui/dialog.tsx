@@ -1,7 +1,7 @@
 import type { ComponentChildren, JSX } from 'preact'
 import { useLayoutEffect, useRef } from 'preact/hooks'
 import { useAction } from '../hooks/use-action.ts'
-import { focusTitle, Problem } from './layout.tsx'
+import { ErrorMessage, focusTitle } from './layout.tsx'
 
 interface DialogProps {
   title: string
@@ -79,7 +79,7 @@ export function DialogForm({ action, tone = 'primary', children, onSubmit, descr
   return (
     <form onSubmit={submit}>
       {children}
-      <Problem text={problem} />
+      <ErrorMessage text={problem} />
       <div class="actions">
         <CloseButton>Cancel</CloseButton>
         <button type="submit" class={tone} aria-disabled={busy}>

@@ -1,10 +1,10 @@
 import type { JSX } from 'preact'
+import { useObservable } from '../observable.ts'
 import { holdToast, releaseToast, toast } from '../toast.ts'
-import { useWatched } from '../watched.ts'
 import { focusTitle } from './layout.tsx'
 
 export function Toast(): JSX.Element {
-  const news = useWatched(toast)
+  const news = useObservable(toast)
 
   function undo(): void {
     toast.set(undefined)

@@ -1,7 +1,7 @@
 import type { Client, Item, TransferOptions } from '#client'
 import { HOUR, MINUTE } from '#protocol'
-import { nameOf, plainName } from './format.ts'
-import { below, carUrl, fetchStored, fileNameIn, opens, storedUrl } from './stored-url.ts'
+import { nameOf, safeName } from '../format.ts'
+import { below, carUrl, fetchStored, fileNameIn, opens, storedUrl } from '../items/stored-url.ts'
 import type { Job } from './transfers.ts'
 
 /** A file or a folder inside an item. */
@@ -19,7 +19,7 @@ export function downloadJob(client: Client, item: Item, inner?: Inner): Job {
   const { size = 0, name = String(item.root ?? item.link) } = item
   const isOpen = opens(client, item)
   return {
-    name: inner ? plainName(inner.path.at(-1) ?? name) : nameOf(item),
+    name: inner ? safeName(inner.path.at(-1) ?? name) : nameOf(item),
     direction: 'down',
     async run(options) {
       options.onProgress({ phase: 'downloading', done: 0, total: 0 })
@@ -62,7 +62,7 @@ async function saveChecked(client: Client, { link, name }: Item, options: Transf
   Object.assign(document.createElement('a'), { href, download }).click()
   // A download that has begun outlives its URL; nothing tells when it has.
   setTimeout(() => URL.revokeObjectURL(href), MINUTE)
-  return `Downloaded ${plainName(download)}.`
+  return `Downloaded ${safeName(download)}.`
 }
 
 /** The browser streams it to disk, and can resume it. In a frame, since leaving the page would end its uploads. */
@@ -71,5 +71,5 @@ function handOver(url: string, name: string): string {
   document.body.append(frame)
   // The browser may first ask where to save it.
   setTimeout(() => frame.remove(), HOUR)
-  return `Your browser is downloading ${plainName(name)}.`
+  return `Your browser is downloading ${safeName(name)}.`
 }

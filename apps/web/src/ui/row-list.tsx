@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact'
 import type { Rows } from '../hooks/use-rows.ts'
-import { Trouble } from './layout.tsx'
+import { LoadError } from './layout.tsx'
 
 interface Props<Row> {
   rows: Rows<Row>
@@ -13,7 +13,7 @@ interface Props<Row> {
 export function RowList<Row>({ rows: { value, problem, reload, more }, empty, children }: Props<Row>): JSX.Element {
   return (
     <>
-      <Trouble text={problem} onRetry={reload} />
+      <LoadError text={problem} onRetry={reload} />
       {value?.length ? (
         <ul class="panel">{value.map(children)}</ul>
       ) : (

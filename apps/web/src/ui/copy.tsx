@@ -1,14 +1,14 @@
 import type { JSX } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
-import { tell } from '../toast.ts'
+import { notify } from '../toast.ts'
 
 const toClipboard = async (text: string): Promise<void> => navigator.clipboard.writeText(text)
 
 /** For what is no secret: where the browser does not allow copying, the notice shows it. */
 export const copy = (what: string, text: string): Promise<void> =>
   toClipboard(text).then(
-    () => tell(`Copied the ${what}.`),
-    () => tell(`The browser does not allow copying. The ${what} is ${text}`),
+    () => notify(`Copied the ${what}.`),
+    () => notify(`The browser does not allow copying. The ${what} is ${text}`),
   )
 
 interface Props {

@@ -1,14 +1,14 @@
-import { Watched } from './watched.ts'
+import { Observable } from '../observable.ts'
 
 /** The inbox that catches all mail, on a Carport that has no mail server. */
-export const inbox = new Watched<string | undefined>(undefined)
+export const inbox = new Observable<string | undefined>(undefined)
 
 /** Whether the operator gives wallets any room. */
-export const takesWallets = new Watched(false)
+export const walletsEnabled = new Observable(false)
 
 async function readWalletQuota(service: string): Promise<void> {
   const info: { limits: { walletQuota: number } } = await (await fetch(`${service}/info`)).json()
-  takesWallets.set(info.limits.walletQuota > 0)
+  walletsEnabled.set(info.limits.walletQuota > 0)
 }
 
 const isLoopback = ({ hostname }: URL): boolean => ['localhost', '127.0.0.1', '[::1]'].includes(hostname)

@@ -2,9 +2,9 @@ import pLimit from 'p-limit'
 import type { Progress, TransferOptions } from '#client'
 import { hasCode, Meter, type Pace } from '#client/internal'
 import { SECOND } from '#protocol'
-import { explain } from './explain.ts'
-import { tell } from './toast.ts'
-import { Watched } from './watched.ts'
+import { explain } from '../explain.ts'
+import { Observable } from '../observable.ts'
+import { notify } from '../toast.ts'
 
 export interface Job {
   name: string
@@ -52,7 +52,7 @@ const FRAME = 100
 
 /** The uploads and downloads that have not succeeded yet. */
 export class Transfers {
-  readonly list = new Watched<readonly Transfer[]>([])
+  readonly list = new Observable<readonly Transfer[]>([])
   readonly #all = new Set<Transfer>()
   // Apart, so that a download does not wait for a thousand uploads.
   readonly #slots = { up: pLimit(AT_ONCE), down: pLimit(AT_ONCE) }
@@ -137,7 +137,7 @@ export class Transfers {
       // The row goes when the list has the file, so that it is never in neither.
       if (job.direction === 'up') await this.#onChange()
       this.#all.delete(transfer)
-      tell(news)
+      notify(news)
     } catch (error) {
       if (signal.aborted) return
       const remedy = job.remedy?.(error)

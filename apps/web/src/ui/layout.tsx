@@ -2,7 +2,7 @@
 import type { ComponentChildren, JSX } from 'preact'
 import { useLayoutEffect, useRef } from 'preact/hooks'
 
-export function Bar({ children }: { children?: ComponentChildren }): JSX.Element {
+export function Header({ children }: { children?: ComponentChildren }): JSX.Element {
   return (
     <header class="bar">
       <a class="brand" href="#files">
@@ -31,7 +31,7 @@ export function Title({ children }: { children: string }): JSX.Element {
 /** For when the control that had the focus is gone. */
 export const focusTitle = (): void => document.querySelector('h1')?.focus({ preventScroll: true })
 
-export function Problem({ text, id }: { text?: string; id?: string }): JSX.Element | null {
+export function ErrorMessage({ text, id }: { text?: string; id?: string }): JSX.Element | null {
   return text ? (
     <p class="problem" role="alert" id={id}>
       {text}
@@ -40,10 +40,10 @@ export function Problem({ text, id }: { text?: string; id?: string }): JSX.Eleme
 }
 
 /** Something could not be loaded. */
-export function Trouble({ text, onRetry }: { text?: string; onRetry(): void }): JSX.Element | null {
+export function LoadError({ text, onRetry }: { text?: string; onRetry(): void }): JSX.Element | null {
   return text ? (
     <div class="trouble">
-      <Problem text={text} />
+      <ErrorMessage text={text} />
       <button type="button" class="small" onClick={() => onRetry()}>
         Try again
       </button>

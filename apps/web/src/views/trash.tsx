@@ -1,25 +1,25 @@
 import type { JSX } from 'preact'
 import type { TrashItem } from '#protocol'
-import { formatBriefly, formatDate, formatSize, nameOf } from '../../format.ts'
-import { useAction } from '../../hooks/use-action.ts'
-import { useRows } from '../../hooks/use-rows.ts'
-import { restoreItems } from '../../removal.ts'
-import { readRows } from '../../rows.ts'
-import { tell } from '../../toast.ts'
-import { useWatched } from '../../watched.ts'
-import type { Workspace } from '../../workspace.ts'
-import { Icon } from '../icon.tsx'
-import { focusTitle, Problem, Title } from '../layout.tsx'
-import { RowList } from '../row-list.tsx'
+import { formatBriefly, formatDate, formatSize, nameOf } from '../format.ts'
+import { useAction } from '../hooks/use-action.ts'
+import { useRows } from '../hooks/use-rows.ts'
+import { restoreItems } from '../items/removal.ts'
+import { useObservable } from '../observable.ts'
+import { readRows } from '../rows.ts'
+import { notify } from '../toast.ts'
+import { Icon } from '../ui/icon.tsx'
+import { ErrorMessage, focusTitle, Title } from '../ui/layout.tsx'
+import { RowList } from '../ui/row-list.tsx'
+import type { Workspace } from '../workspace.ts'
 
 export function Trash({ workspace: { client, revision, reload } }: { workspace: Workspace }): JSX.Element {
-  const rows = useRows((options) => client.trash(options), [useWatched(revision)])
+  const rows = useRows((options) => client.trash(options), [useObservable(revision)])
   const { busy, problem, run } = useAction()
 
   async function restore(item?: TrashItem): Promise<void> {
     const items = item ? [item] : (await readRows((options) => client.trash(options), Infinity)).items
     const news = await restoreItems(client, items).finally(reload)
-    tell(news)
+    notify(news)
     focusTitle()
   }
 
@@ -39,7 +39,7 @@ export function Trash({ workspace: { client, revision, reload } }: { workspace: 
           </button>
         )}
       </div>
-      <Problem text={problem} />
+      <ErrorMessage text={problem} />
       <RowList rows={rows} empty="The trash is empty.">
         {(item) => (
           <li key={String(item.link)}>

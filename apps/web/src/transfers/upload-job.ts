@@ -1,7 +1,7 @@
 import type { AddOptions, Car, Client, Progress } from '#client'
 import { hasCode, leastCarSize } from '#client/internal'
-import { NoRoom } from './explain.ts'
-import { formatSize, plainName, plural } from './format.ts'
+import { QuotaExceeded } from '../explain.ts'
+import { formatSize, plural, safeName } from '../format.ts'
 import type { LeftOut, Picked } from './picked.ts'
 import type { Job } from './transfers.ts'
 
@@ -12,7 +12,7 @@ interface Options extends Pick<AddOptions, 'private' | 'car'> {
 
 export function uploadJob(client: Client, picked: Picked, { hide, ...wanted }: Options): Job {
   const job: Job = {
-    name: plainName(picked.name),
+    name: safeName(picked.name),
     direction: 'up',
     async run(transfer) {
       const options = { ...transfer, ...wanted, name: picked.name }
@@ -33,7 +33,7 @@ export function uploadJob(client: Client, picked: Picked, { hide, ...wanted }: O
         return `Stored ${job.name}${resumed ? `, resuming from ${formatSize(resumed)}` : ''}${without(leftOut)}.`
       } catch (error) {
         if (!hasCode(error, 'quota')) throw error
-        throw new NoRoom(car?.size ?? leastCarSize(content, options), await client.account(transfer))
+        throw new QuotaExceeded(car?.size ?? leastCarSize(content, options), await client.account(transfer))
       }
     },
     remedy(error) {
