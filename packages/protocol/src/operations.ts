@@ -1,5 +1,6 @@
 // The operations as they go over the wire. Their rules are in the upload service's table of operations.
 import type { CID } from 'multiformats/cid'
+import type { ProjectOperation } from './project-operations.ts'
 import type { Capability } from './ucan.ts'
 
 export type Identify = { can: 'access/identify'; with: string; as: string }
@@ -57,6 +58,7 @@ export type Operation =
   | Delegate
   | Delegations
   | Undelegate
+  | ProjectOperation
 
 /** What the service grants by default, and all that it grants. */
 export const STORE_ABILITIES = ['store/add', 'store/remove', 'store/get', 'store/list'] as const

@@ -1,5 +1,6 @@
 import type { CID } from 'multiformats/cid'
 import type { ErrorCode } from './errors.ts'
+import type { ProjectResult } from './project-operations.ts'
 
 // Times are milliseconds since the epoch, sizes are bytes.
 
@@ -255,6 +256,7 @@ export type Result =
   | Restored
   | Delegated
   | DelegationPage
+  | ProjectResult
 
 export function isRefusal(result: { can: string } | undefined): result is Refusal {
   return result?.can.startsWith('error/') ?? false
