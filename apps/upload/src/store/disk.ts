@@ -25,6 +25,8 @@ const readBytes = (streams: number): number => (streams <= 16 ? 512 : 32) * 1024
 
 export class DiskStore implements StoreBasics {
   readonly kind = 'disk'
+  readonly remote = false
+  readonly downloadUrl = undefined
   readonly tickets: Tickets
   readonly space: DiskSpace
   readonly parts: DiskParts

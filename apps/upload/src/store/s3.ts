@@ -42,6 +42,8 @@ const AGENT = { maxSockets: MOST_STREAMS + 256 }
 /** URLs can write only below `staging/`, and content is only ever read from `blobs/`. */
 export class S3Store implements StoreBasics {
   readonly kind = 's3'
+  readonly remote = true
+  readonly space = undefined
   readonly parts: S3Parts
   readonly #bucket: string
   readonly #client: S3Client
