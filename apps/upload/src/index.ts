@@ -1,10 +1,10 @@
-import type { S3Options, S3Store } from './store/s3.ts'
+import type { S3Options, S3Store } from './store/s3/s3-store.ts'
 
 export { createUploadService } from './service.ts'
-export { openDiskStore } from './store/disk.ts'
+export { openDiskStore } from './store/disk/disk-store.ts'
 export type { BlobStore } from './store/store.ts'
 
 /** The AWS SDK takes long to load, so only those who use it wait for that. */
 export async function openS3Store(options: S3Options): Promise<S3Store> {
-  return (await import('./store/s3.ts')).S3Store.open(options)
+  return (await import('./store/s3/s3-store.ts')).S3Store.open(options)
 }

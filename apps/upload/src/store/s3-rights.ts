@@ -4,7 +4,7 @@ import {
   ListPartsCommand,
   type S3Client,
 } from '@aws-sdk/client-s3'
-import { blobKey, isRefusal, promptly, statusOf } from './s3-calls.ts'
+import { blobKey, isRefusal, promptly, statusOf } from './s3/calls.ts'
 
 /** The rights that uploads in parts need beyond those of a single PUT, and that the keys lack. It changes nothing. */
 export async function missingRights(client: S3Client, Bucket: string): Promise<string[]> {

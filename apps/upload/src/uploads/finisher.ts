@@ -4,7 +4,7 @@ import type { Database, Log } from '#server'
 import { entryId } from '../ledger/state.ts'
 import type { Slot } from '../store/blob.ts'
 import { measure } from '../store/measure.ts'
-import type { S3Store } from '../store/s3.ts'
+import type { S3Store } from '../store/s3/s3-store.ts'
 import type { Arrivals, Target } from './arrivals.ts'
 import type { Checks } from './checks.ts'
 

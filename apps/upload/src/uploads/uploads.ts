@@ -1,7 +1,7 @@
 import { Gauge, type Registry } from 'prom-client'
 import { SECOND } from '#protocol'
 import type { Job, Log } from '#server'
-import type { DiskStore } from '../store/disk.ts'
+import type { DiskStore } from '../store/disk/disk-store.ts'
 import { type ArrivalDeps, Arrivals, type Target } from './arrivals.ts'
 import { Checks } from './checks.ts'
 import { createFinisher } from './finisher.ts'

@@ -1,6 +1,6 @@
 // The PUT of one part. Nothing can be said of its bytes until the whole is hashed.
 import { discard } from '#server'
-import type { DiskStore } from '../../store/disk.ts'
+import type { DiskStore } from '../../store/disk/disk-store.ts'
 import { measure } from '../../store/measure.ts'
 import { partAt } from '../../store/parts.ts'
 import type { PartTicket } from '../../store/signed-url.ts'

@@ -1,8 +1,8 @@
 // What is in the store and has no row: after a restore of the database, or a crash at a bad moment.
 import { perRow, type Sql } from '#server'
-import type { DiskStore } from '../../store/disk.ts'
-import type { S3Store } from '../../store/s3.ts'
-import type { OpenUpload } from '../../store/s3-parts.ts'
+import type { DiskStore } from '../../store/disk/disk-store.ts'
+import type { OpenUpload } from '../../store/s3/parts.ts'
+import type { S3Store } from '../../store/s3/s3-store.ts'
 
 const BATCH = 500
 

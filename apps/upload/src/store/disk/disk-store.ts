@@ -4,13 +4,13 @@ import { dirname, join } from 'node:path'
 import type { Readable } from 'node:stream'
 import pLimit from 'p-limit'
 import { errorCode } from '#server'
-import { type ByteRange, blobPath, exactly, type Slot, type StoreBasics } from './blob.ts'
-import { DiskParts } from './disk-parts.ts'
+import { type ByteRange, blobPath, exactly, type Slot, type StoreBasics } from '../blob.ts'
+import { Tickets } from '../signed-url.ts'
+import { DiskSpace } from '../space.ts'
+import { Streams } from '../streams.ts'
 import { absent, syncFolder } from './files.ts'
 import { OpenFiles } from './open-files.ts'
-import { Tickets } from './signed-url.ts'
-import { DiskSpace } from './space.ts'
-import { Streams } from './streams.ts'
+import { DiskParts } from './parts.ts'
 
 export interface DiskOptions {
   folder: string

@@ -12,14 +12,14 @@ import {
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
 import { CAR_TYPE, MINUTE, SECOND } from '#protocol'
 import type { Log } from '#server'
-import { URL_LIFETIME } from '../ledger/policy.ts'
-import type { ByteRange, Slot, StoreBasics } from './blob.ts'
-import { prepareBucket, withoutBucket } from './s3-bucket.ts'
-import { absent, blobKey, inTimeFor, promptly, statusOf, timeFor } from './s3-calls.ts'
-import { S3Parts } from './s3-parts.ts'
-import { type OldVersions, oldVersions } from './s3-versions.ts'
-import { writeObject } from './s3-write.ts'
-import { MOST_STREAMS, Streams } from './streams.ts'
+import { URL_LIFETIME } from '../../ledger/policy.ts'
+import type { ByteRange, Slot, StoreBasics } from '../blob.ts'
+import { MOST_STREAMS, Streams } from '../streams.ts'
+import { prepareBucket, withoutBucket } from './bucket.ts'
+import { absent, blobKey, inTimeFor, promptly, statusOf, timeFor } from './calls.ts'
+import { S3Parts } from './parts.ts'
+import { type OldVersions, oldVersions } from './versions.ts'
+import { writeObject } from './write.ts'
 
 export interface S3Options {
   bucket: string

@@ -4,7 +4,7 @@ import {
   type LifecycleRule,
   type S3Client,
 } from '@aws-sdk/client-s3'
-import { hasCode, promptly, statusOf } from './s3-calls.ts'
+import { hasCode, promptly, statusOf } from './calls.ts'
 
 /** `kept`: deleted objects stay for ever. `unknown`: the bucket keeps versions, and will not tell its rules. */
 export type OldVersions = 'none' | 'expire' | 'kept' | 'unknown'

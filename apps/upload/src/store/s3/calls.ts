@@ -1,7 +1,7 @@
 // What all calls of S3 share: their keys, their deadlines, and the reading of their errors.
 import { S3ServiceException } from '@aws-sdk/client-s3'
 import { SECOND } from '#protocol'
-import { blobPath } from './blob.ts'
+import { blobPath } from '../blob.ts'
 
 export const blobKey = (blob: string): string => `blobs/${blobPath(blob)}`
 

@@ -5,9 +5,9 @@ import { constants } from 'node:fs'
 import { type FileHandle, mkdir, open, readdir, rename, rm, stat, truncate } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { type JoinControl, type PartedUpload, type PartStore, PartsLost, partAt, partCount } from '../parts.ts'
+import type { Tickets } from '../signed-url.ts'
 import { absent, syncFile, syncFolder } from './files.ts'
-import { type JoinControl, type PartedUpload, type PartStore, PartsLost, partAt, partCount } from './parts.ts'
-import type { Tickets } from './signed-url.ts'
 
 const PARTS_FOLDER = /^([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})\.parts$/
 const CHUNK = 1024 * 1024

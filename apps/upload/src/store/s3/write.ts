@@ -9,8 +9,8 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import { CAR_TYPE } from '#protocol'
-import { exactly } from './blob.ts'
-import { inTimeFor, promptly } from './s3-calls.ts'
+import { exactly } from '../blob.ts'
+import { inTimeFor, promptly } from './calls.ts'
 
 const LEAST_PART = 8 * 1024 * 1024
 const MOST_PARTS = 10_000

@@ -11,8 +11,8 @@ import {
 } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
 import { CAR_TYPE, MINUTE, SECOND } from '#protocol'
-import { URL_LIFETIME } from '../ledger/policy.ts'
-import type { StoreBasics } from './blob.ts'
+import { URL_LIFETIME } from '../../ledger/policy.ts'
+import type { StoreBasics } from '../blob.ts'
 import {
   type JoinControl,
   type PartedUpload,
@@ -21,10 +21,10 @@ import {
   PartsRefused,
   partAt,
   partCount,
-} from './parts.ts'
-import { readThrough } from './read-through.ts'
-import { blobKey, hasCode, inTimeFor, isRefusal, promptly, statusOf } from './s3-calls.ts'
-import { missingRights } from './s3-rights.ts'
+} from '../parts.ts'
+import { readThrough } from '../read-through.ts'
+import { missingRights } from '../s3-rights.ts'
+import { blobKey, hasCode, inTimeFor, isRefusal, promptly, statusOf } from './calls.ts'
 
 export interface OpenUpload {
   key: string

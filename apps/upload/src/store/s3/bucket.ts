@@ -7,7 +7,7 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3'
 import { describeError, type Log, SetupError } from '#server'
-import { hasCode, statusOf } from './s3-calls.ts'
+import { hasCode, statusOf } from './calls.ts'
 
 /** Presigned URLs carry their own authority, so pages of any origin may use them. */
 const CORS_RULE = {
