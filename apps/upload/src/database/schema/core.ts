@@ -168,6 +168,8 @@ export const contents = upload.table(
     trashed: integer('trashed').notNull().default(0),
     /** Since when no one holds it. */
     unheld: number('unheld'),
+    /** The blob is missing or has wrong bytes. The next upload of the content replaces it and clears this. */
+    damaged: boolean('damaged').notNull().default(false),
   },
   (t) => [
     index('contents_unheld').on(t.unheld).where(sql`${t.unheld} is not null and ${t.trashed} = 0`),
