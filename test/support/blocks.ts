@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { expect, onTestFinished } from 'vitest'
-import { BlockUnavailable } from '../../apps/upload/src/index/block-source.ts'
+import { BlockUnavailable } from '#dag'
 import { carOf, rawBlock } from './cars.ts'
 import { contentOf } from './keys.ts'
 import { testUpload } from './upload.ts'

@@ -3,11 +3,10 @@ import assert from 'node:assert/strict'
 import { CarBufferReader } from '@ipld/car'
 import * as dagPb from '@ipld/dag-pb'
 import { UnixFS } from 'ipfs-unixfs'
+import { decodeDagPb, decodeNode } from '#dag'
 import { encodeCar, sha256 } from '#protocol'
 import { carV2 } from '#test/cars'
-import { decodeDagPb } from '../../../apps/upload/src/gateway/dag/dag-pb.ts'
-import { decodeNode } from '../../../apps/upload/src/gateway/dag/unixfs.ts'
-import { GatewayError } from '../../../apps/upload/src/gateway/errors.ts'
+import { fromDagError, GatewayError } from '../../../apps/upload/src/gateway/errors.ts'
 import { applyRules, parseRules } from '../../../apps/upload/src/gateway/formats/redirect-rules.ts'
 import { CarParser } from '../../../apps/upload/src/index/car-parser.ts'
 import { RootWatcher } from '../../../apps/upload/src/index/root-watcher.ts'
@@ -32,7 +31,7 @@ function ours(read) {
   try {
     return read()
   } catch (error) {
-    if (!(error instanceof GatewayError) || /\p{Cc}/u.test(error.message)) throw error
+    if (!(fromDagError(error) instanceof GatewayError) || /\p{Cc}/u.test(error.message)) throw error
     return undefined
   }
 }
@@ -75,7 +74,7 @@ export const unixFs = {
   check(bytes) {
     const node = ours(() => decodeNode(SITE.cid, bytes))
     if (!node || node.kind === 'other') return 'refused'
-    if (node.kind === 'file') {
+    if (node.kind === 'file' && node.sizes) {
       assert.equal(node.sizes.length, node.links.length)
       assert.equal(
         node.sizes.reduce((sum, size) => sum + size, node.data.length),
@@ -86,7 +85,7 @@ export const unixFs = {
     const other = theirs(() => UnixFS.unmarshal(Data))
     if (other && theirs(() => hex(other.marshal())) === hex(Data)) {
       assert.equal(node.kind, KINDS[other.type])
-      if (node.kind === 'file')
+      if (node.kind === 'file' && node.sizes && other.blockSizes.length === node.links.length)
         assert.deepEqual([node.size, hex(node.data)], [Number(other.fileSize()), hex(other.data ?? [])])
     }
     return 'accepted'

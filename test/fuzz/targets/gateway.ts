@@ -1,7 +1,7 @@
 // A running gateway, on a site in which one block is changed. The links to it are kept, so that it is reached.
 import assert from 'node:assert/strict'
 import { CID } from 'multiformats/cid'
-import { BlockUnavailable } from '../../../apps/upload/src/index/block-source.ts'
+import { BlockUnavailable } from '#dag'
 import { blocksOf } from '../../gateway/dags.ts'
 import { ask, testGateway } from '../../gateway/gateway.ts'
 import { changeBytes, changeText } from '../mutate.ts'

@@ -1,14 +1,12 @@
 // Reads the addresses that an abuse report may hold, as the gateway reads them.
 import type { CID } from 'multiformats/cid'
+import { type BlockSource, BlockUnavailable, blockSourceOf, MAX_BLOCK_BYTES, Reader, resolve } from '#dag'
 import { printable, shareId } from '#protocol'
-import { MemoryPool, SetupError, type Sql } from '#server'
+import { SetupError, type Sql } from '#server'
 import { linkTo } from '../database/digest.ts'
-import { Reader } from '../gateway/dag/reader.ts'
-import { resolve } from '../gateway/dag/resolve.ts'
-import { GatewayError } from '../gateway/errors.ts'
+import { fromDagError, GatewayError } from '../gateway/errors.ts'
 import { parseCid, parsePath } from '../gateway/request.ts'
-import { type BlockSource, BlockUnavailable, LARGEST_BLOCK } from '../index/block-source.ts'
-import { IDENTITY, keyOf } from '../index/multihashes.ts'
+import { keyOf } from '../index/multihashes.ts'
 import type { BlobStore } from '../store/store.ts'
 import type { AdminDeps } from './dependencies.ts'
 
@@ -51,24 +49,14 @@ export function parseAddress(typed: string): Address | undefined {
 /** Any copy of a block, private or blocked too, as only an operator may read it. */
 function everyBlock(sql: Sql, store: BlobStore): BlockSource {
   async function get(cid: CID): Promise<Uint8Array> {
-    if (cid.multihash.code === IDENTITY) return cid.multihash.digest
     const [copy] = await sql<{ blob: string; start: number; size: number }[]>`
       select blob, start, b.size from upload.blocks b join upload.cars c on c.id = b.car join upload.contents using (digest)
-      where hash = decode(${keyOf(cid)}, 'hex') and b.size <= ${LARGEST_BLOCK} limit 1`
+      where hash = decode(${keyOf(cid)}, 'hex') and b.size <= ${MAX_BLOCK_BYTES} limit 1`
     const bytes = copy && (await store.readRange(copy.blob, copy.start, copy.size))
     if (!bytes) throw new BlockUnavailable('missing', cid)
     return bytes
   }
-  return {
-    get,
-    size: async (cid) => (await get(cid)).length,
-    async *getMany(cids) {
-      for (const cid of cids) yield await get(cid)
-    },
-    async *read(cid, start, end) {
-      yield (await get(cid)).subarray(start, end)
-    },
-  }
+  return blockSourceOf(get)
 }
 
 /** The block in which a path ends, or the link of the CAR that a share link opens. */
@@ -87,10 +75,10 @@ export async function resolveAddress(
   if (names.length === 0) return root
   const store = await openStore()
   try {
-    const reader = new Reader(everyBlock(sql, store), new MemoryPool().budget(''), new AbortController().signal)
+    const reader = new Reader(everyBlock(sql, store))
     return (await resolve(reader, root, names)).cid
   } catch (error) {
-    if (!(error instanceof GatewayError || error instanceof BlockUnavailable)) throw error
+    if (!(fromDagError(error) instanceof GatewayError || error instanceof BlockUnavailable)) throw error
     const path = printable(names.join('/'), 200)
     throw new SetupError(
       `The path "${path}" leads to no block that is known here. For all below its root, name ${root}.`,

@@ -1,3 +1,4 @@
+import { InvalidDag, NoSuchPath, UnsupportedCodec } from '#dag'
 import { printable } from '#protocol'
 
 /** A refusal whose message is fit for the client. */
@@ -13,16 +14,13 @@ export class GatewayError extends Error {
   }
 }
 
-/** The folder is here, and has nothing of that name. Only then does a site's `_redirects` apply. */
-export class NoSuchPath extends GatewayError {
-  constructor(name: string) {
-    super(404, `There is nothing named ${quoted(name)} here.`)
-  }
-}
-
-/** Stored bytes that break their format or a limit. It is the content's fault, so it is no 5xx. */
-export function unreadable(why: string): never {
-  throw new GatewayError(422, `This content cannot be read: ${why}.`)
+/** What `#dag` throws about content, as a refusal. Any other error is returned as it is. */
+export function fromDagError(error: unknown): unknown {
+  if (error instanceof NoSuchPath) return new GatewayError(404, error.message)
+  if (error instanceof UnsupportedCodec) return new GatewayError(501, `${error.message} Try dag-scope=block.`)
+  // It is the content's fault, so it is no 5xx.
+  if (error instanceof InvalidDag) return new GatewayError(422, `This content cannot be read: ${error.message}.`)
+  return error
 }
 
 export const blocked = (): GatewayError => new GatewayError(410, 'The operator has blocked this content.')

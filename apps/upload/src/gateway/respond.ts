@@ -2,16 +2,16 @@
 import { Readable } from 'node:stream'
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
 import type { Context } from 'hono'
+import { type BlockSource, BlockUnavailable } from '#dag'
 import { REQUEST_STATUS } from '#protocol'
 import { type HttpEnv, toProtocolError } from '#server'
-import { type BlockSource, BlockUnavailable } from '../index/block-source.ts'
 import { Admission, type Ticket } from './admission.ts'
 import type { Answer } from './answer.ts'
-import { Reader } from './dag/reader.ts'
 import type { GatewayDeps } from './dependencies.ts'
-import { badRequest, blocked, GatewayError } from './errors.ts'
+import { badRequest, blocked, fromDagError, GatewayError } from './errors.ts'
 import { errorAnswer } from './pages/error.ts'
 import type { Policy } from './policy.ts'
+import { GatewayReader } from './reader.ts'
 import { type GatewayRequest, parsePath } from './request.ts'
 import { begin, chunks, write } from './stream.ts'
 
@@ -60,7 +60,8 @@ export function createResponder({ log, now, clientOf }: Pick<GatewayDeps, 'log' 
   let formats: typeof import('./serve.ts') | undefined
 
   /** What is not foreseen is logged. */
-  function explain(c: Context<HttpEnv>, error: unknown): GatewayError {
+  function explain(c: Context<HttpEnv>, thrown: unknown): GatewayError {
+    const error = fromDagError(thrown)
     if (error instanceof GatewayError) return error
     if (error instanceof BlockUnavailable) {
       if (error.reason === 'blocked') return blocked()
@@ -81,7 +82,7 @@ export function createResponder({ log, now, clientOf }: Pick<GatewayDeps, 'log' 
     const gone = controllerOf(incoming?.socket)
     const { signal } = gone
     let ticket: Ticket | undefined
-    let reader: Reader | undefined
+    let reader: GatewayReader | undefined
 
     // The ticket lasts until the work has ended and the answer has left.
     let holders = 1
@@ -112,7 +113,7 @@ export function createResponder({ log, now, clientOf }: Pick<GatewayDeps, 'log' 
         const { names, endsInSlash } = parsePath(rest)
         const { search, query, header } = request
         formats ??= await import('./serve.ts')
-        reader = new Reader(source, memory, signal, admission.isCrowded, pause)
+        reader = new GatewayReader(source, { memory, signal, pause }, admission.isCrowded)
         return formats.serve({ root, base, names, endsInSlash, isSite, search, query, header }, reader, now())
       }
       const answer = await handle({ path, client, request, signal, serve })

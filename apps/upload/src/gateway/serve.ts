@@ -1,9 +1,9 @@
 // Resolves the path, and hands its end to the format that is asked for.
+
+import { NoSuchPath, type Reader, resolve, type Target } from '#dag'
 import { cidText } from '#protocol'
 import type { Answer } from './answer.ts'
-import type { Reader } from './dag/reader.ts'
-import { resolve, type Target } from './dag/resolve.ts'
-import { badRequest, GatewayError, NoSuchPath } from './errors.ts'
+import { badRequest, GatewayError } from './errors.ts'
 import { serveArchive } from './formats/archive.ts'
 import { FORMATS_OF, serveBlock } from './formats/block.ts'
 import { serveCar } from './formats/car.ts'

@@ -1,7 +1,7 @@
 // `/share/<secret>/…` opens one CAR like the path form, and `/share/<secret>.car` is that CAR.
 
+import { BlockUnavailable } from '#dag'
 import { findShare } from '../database/shares.ts'
-import { BlockUnavailable } from '../index/block-source.ts'
 import { type Answer, redirect } from './answer.ts'
 import type { GatewayDeps } from './dependencies.ts'
 import { carAnswer } from './download.ts'

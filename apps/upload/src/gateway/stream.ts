@@ -2,7 +2,7 @@
 import type { ServerResponse } from 'node:http'
 import { markSent } from '../index/read/sent.ts'
 import type { Answer } from './answer.ts'
-import type { Reader } from './dag/reader.ts'
+import type { GatewayReader } from './reader.ts'
 
 /** So much is made before the status is sent, so that a small answer that fails gets the status of its error. */
 const [HELD_BYTES, HELD_CHUNKS] = [64 * 1024, 64]
@@ -14,7 +14,7 @@ export interface Stream {
   rest?: AsyncIterator<Uint8Array>
 }
 
-export async function begin(body: AsyncIterable<Uint8Array>, reader: Reader | undefined): Promise<Stream> {
+export async function begin(body: AsyncIterable<Uint8Array>, reader: GatewayReader | undefined): Promise<Stream> {
   const rest = body[Symbol.asyncIterator]()
   const held: Uint8Array[] = []
   for (let bytes = 0; bytes < HELD_BYTES && held.length < HELD_CHUNKS; ) {
@@ -27,7 +27,7 @@ export async function begin(body: AsyncIterable<Uint8Array>, reader: Reader | un
   return { held, rest }
 }
 
-export async function* chunks({ held, rest }: Stream, reader: Reader | undefined): AsyncGenerator<Uint8Array> {
+export async function* chunks({ held, rest }: Stream, reader: GatewayReader | undefined): AsyncGenerator<Uint8Array> {
   try {
     for (let chunk = held.shift(); chunk; chunk = held.shift()) yield chunk
     for (let next = await rest?.next(); next && !next.done; next = await rest?.next()) {

@@ -1,11 +1,11 @@
 // `?format=tar` and `?format=zip`.
 import type { CID } from 'multiformats/cid'
+import type { Reader } from '#dag'
 import { type Answer, notModified, saveAs } from '../answer.ts'
-import type { Reader } from '../dag/reader.ts'
-import { isSafeName, readTree } from '../dag/tree.ts'
 import { badRequest } from '../errors.ts'
 import { MEDIA_TYPES } from '../negotiate.ts'
 import type { GatewayRequest } from '../request.ts'
+import { isSafeName, readTree } from './archive-entries.ts'
 import { encodeTar } from './tar.ts'
 import { encodeZip } from './zip.ts'
 

@@ -1,8 +1,7 @@
 // One block as it is: `raw`, and the codecs that have a media type.
 import type { CID } from 'multiformats/cid'
+import { CODEC, fileOf, type Reader } from '#dag'
 import { type Answer, disposition, notModified } from '../answer.ts'
-import type { Reader } from '../dag/reader.ts'
-import { CODEC, fileOf } from '../dag/unixfs.ts'
 import { MEDIA_TYPES } from '../negotiate.ts'
 import type { GatewayRequest } from '../request.ts'
 import { serveBytes } from './file.ts'

@@ -1,10 +1,7 @@
 import type { CID } from 'multiformats/cid'
+import { BlockUnavailable, type FileNode, type Reader, readFile, readStart } from '#dag'
 import { cidText } from '#protocol'
-import { BlockUnavailable } from '../../index/block-source.ts'
 import { type Answer, disposition, type Headers, notModified } from '../answer.ts'
-import { readFile, readStart } from '../dag/file.ts'
-import type { Reader } from '../dag/reader.ts'
-import type { FileNode } from '../dag/unixfs.ts'
 import { rangeOf } from '../range.ts'
 import type { GatewayRequest } from '../request.ts'
 import { SNIFFED_BYTES, typeByContent, typeByName, UNKNOWN_TYPE } from './media-type.ts'
@@ -34,7 +31,7 @@ export function serveBytes(
 
 export async function typeOf(reader: Reader, file: FileNode, name: string): Promise<string> {
   try {
-    return typeByName(name) ?? typeByContent(await readStart(reader, file, SNIFFED_BYTES))
+    return typeByName(name) ?? typeByContent(Buffer.from(await readStart(reader, file, SNIFFED_BYTES)))
   } catch (error) {
     // A range may be here although the first block is not.
     if (error instanceof BlockUnavailable) return UNKNOWN_TYPE

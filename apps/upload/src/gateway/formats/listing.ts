@@ -1,12 +1,20 @@
 // The page for a folder without an `index.html`.
 import type { CID } from 'multiformats/cid'
-import { BlockUnavailable } from '../../index/block-source.ts'
+import {
+  BlockUnavailable,
+  type Bytes,
+  CODEC,
+  cidKey,
+  decodeNode,
+  type Entry,
+  entriesOf,
+  type FolderNode,
+  InvalidDag,
+  isFolder,
+  type Reader,
+} from '#dag'
 import { type Answer, notModified } from '../answer.ts'
-import { type Entry, entriesOf } from '../dag/folder.ts'
-import type { Bytes } from '../dag/large-block.ts'
-import { keyOf, type Reader } from '../dag/reader.ts'
-import { CODEC, decodeNode, type FolderNode, isFolder } from '../dag/unixfs.ts'
-import { badRequest, GatewayError } from '../errors.ts'
+import { badRequest } from '../errors.ts'
 import { listingPage, type Row } from '../pages/listing.ts'
 import type { GatewayRequest } from '../request.ts'
 
@@ -29,7 +37,7 @@ function summaryOf(cid: CID, bytes: Bytes): Summary {
     return node.kind === 'file' ? { kind: 'file', size: node.size } : { kind: isFolder(node) ? 'folder' : node.kind }
   } catch (error) {
     // One bad entry must not hide the others.
-    if (error instanceof GatewayError) return { kind: 'other' }
+    if (error instanceof InvalidDag) return { kind: 'other' }
     throw error
   }
 }
@@ -40,15 +48,15 @@ function absent(error: unknown): undefined {
 }
 
 async function inspect(reader: Reader, entries: Entry[]): Promise<Row[]> {
-  const cids = [...new Map(entries.map(({ cid }) => [keyOf(cid), cid])).values()]
+  const cids = [...new Map(entries.map(({ cid }) => [cidKey(cid), cid])).values()]
   const sizes = await Promise.all(cids.map((cid) => reader.size(cid).catch(absent)))
   const summaries = new Map<string, Summary>()
   const unread: CID[] = []
   let room = MOST_INSPECTED
   for (const [index, cid] of cids.entries()) {
     const size = sizes[index]
-    if (size === undefined) summaries.set(keyOf(cid), { kind: 'absent' })
-    else if (cid.code === CODEC.raw) summaries.set(keyOf(cid), { kind: 'file', size })
+    if (size === undefined) summaries.set(cidKey(cid), { kind: 'absent' })
+    else if (cid.code === CODEC.raw) summaries.set(cidKey(cid), { kind: 'file', size })
     else if (cid.code === CODEC.dagPb && size <= room) {
       room -= size
       unread.push(cid)
@@ -57,9 +65,9 @@ async function inspect(reader: Reader, entries: Entry[]): Promise<Row[]> {
   let done = 0
   for await (const bytes of reader.getMany(unread)) {
     const cid = unread[done++] as CID
-    summaries.set(keyOf(cid), summaryOf(cid, bytes))
+    summaries.set(cidKey(cid), summaryOf(cid, bytes))
   }
-  return entries.map(({ cid, name }) => ({ cid, name, kind: 'other', ...summaries.get(keyOf(cid)) }))
+  return entries.map(({ cid, name }) => ({ cid, name, kind: 'other', ...summaries.get(cidKey(cid)) }))
 }
 
 export async function serveListing(

@@ -1,9 +1,7 @@
 // A site's `_redirects` answers for the paths that the site does not have.
+
+import { isFolder, type Reader, readStart, resolve } from '#dag'
 import { type Answer, redirect } from '../answer.ts'
-import { readStart } from '../dag/file.ts'
-import type { Reader } from '../dag/reader.ts'
-import { resolve } from '../dag/resolve.ts'
-import { isFolder } from '../dag/unixfs.ts'
 import { type GatewayRequest, parsePath } from '../request.ts'
 import { bodyOf, serveFile, typeOf } from './file.ts'
 import { applyRules, badRules, isRedirect, LARGEST_RULES, parseRules } from './redirect-rules.ts'
@@ -23,7 +21,7 @@ export async function serveRedirects(request: GatewayRequest, reader: Reader): P
   const rules = isFolder(root) && (await findFile(reader, root, '_redirects'))
   if (!rules) return undefined
   if (rules.size > LARGEST_RULES) badRules('it is larger than 64 KiB')
-  const text = String(await readStart(reader, rules, LARGEST_RULES))
+  const text = Buffer.from(await readStart(reader, rules, LARGEST_RULES)).toString()
   const found = applyRules(parseRules(text), request.names, request.endsInSlash)
   if (!found) return undefined
   const { to, status } = found

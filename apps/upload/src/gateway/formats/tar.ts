@@ -1,5 +1,5 @@
 // POSIX tar. The stream libraries queue what a slow reader has not taken, or bring native code with them.
-import type { TreeEntry } from '../dag/tree.ts'
+import type { TreeEntry } from './archive-entries.ts'
 
 const RECORD = 512
 const ZEROS = Buffer.alloc(2 * RECORD)

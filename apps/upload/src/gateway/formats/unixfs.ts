@@ -1,9 +1,7 @@
 // What a browser expects: a file's bytes, and a folder's `index.html` or its listing.
 import type { CID } from 'multiformats/cid'
+import { CODEC, type FileNode, type FolderNode, fileOf, findEntry, isFolder, type Reader } from '#dag'
 import { type Answer, notModified, redirect } from '../answer.ts'
-import { findEntry } from '../dag/folder.ts'
-import type { Reader } from '../dag/reader.ts'
-import { CODEC, type FileNode, type FolderNode, fileOf, isFolder } from '../dag/unixfs.ts'
 import { GatewayError } from '../errors.ts'
 import { formatPath, type GatewayRequest } from '../request.ts'
 import { serveBytes, serveFile } from './file.ts'

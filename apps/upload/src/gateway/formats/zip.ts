@@ -1,8 +1,8 @@
 // Zip without compression, with the Zip64 fields wherever a size, an offset or the count needs them. The streaming
 // libraries lack symbolic links or Zip64 for many entries, or keep every entry as objects.
 import { crc32 } from 'node:zlib'
-import type { MemoryBudget } from '#server'
-import type { TreeEntry } from '../dag/tree.ts'
+import type { Memory } from '#dag'
+import type { TreeEntry } from './archive-entries.ts'
 
 /** A field that holds one of these says that the value is in a Zip64 field. */
 const [FULL_16, FULL_32] = [0xffff, 0xffffffff]
@@ -93,7 +93,7 @@ function directoryEnd(count: number, size: number, offset: number): Buffer {
 export async function* encodeZip(
   entries: AsyncIterable<TreeEntry>,
   time: number,
-  memory: MemoryBudget,
+  memory: Memory,
 ): AsyncGenerator<Uint8Array> {
   const directory: Buffer[] = []
   const records: Buffer[] = []

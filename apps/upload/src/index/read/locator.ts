@@ -1,8 +1,8 @@
 // Finds blocks for one request. What is cached counts only once Postgres has told this request that it still holds.
 import { LRUCache } from 'lru-cache'
 import type { CID } from 'multiformats/cid'
+import { BlockUnavailable } from '#dag'
 import type { Target } from '../../ledger/arrive.ts'
-import { BlockUnavailable } from '../block-source.ts'
 import { IDENTITY, keyOf } from '../multihashes.ts'
 import type { Lookups, Served } from './lookups.ts'
 

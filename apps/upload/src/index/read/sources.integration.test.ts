@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto'
 import { CID } from 'multiformats/cid'
 import { identity } from 'multiformats/hashes/identity'
 import { expect, test, vi } from 'vitest'
+import { MAX_BLOCK_BYTES } from '#dag'
 import { contentWith, digestOf, randomBlocks, statusIn, testIndex } from '#test/blocks'
 import { carV2, rawBlock, unixFsBlock } from '#test/cars'
 import { contentOf } from '#test/keys'
-import { LARGEST_BLOCK } from '../block-source.ts'
 import { setBlockBlocked } from '../blocklist.ts'
 import { markSent } from './sent.ts'
 import { createSources } from './sources.ts'
@@ -161,10 +161,10 @@ test('large blocks are freed once all of their read is sent, and cached ones nev
 
 test('a block too large for memory is read in pieces', async () => {
   const { join, index, status } = await testIndex({ quota: 100 * MiB })
-  const [block] = randomBlocks(1, LARGEST_BLOCK + 1)
+  const [block] = randomBlocks(1, MAX_BLOCK_BYTES + 1)
   await (await join()).store(contentWith(block))
   const source = index.sources.public()
-  expect([await status(block), await source.size(block.cid)]).toEqual(['missing', LARGEST_BLOCK + 1])
+  expect([await status(block), await source.size(block.cid)]).toEqual(['missing', MAX_BLOCK_BYTES + 1])
   const pieces = await collect(source.read(block.cid, 7, Number.POSITIVE_INFINITY))
   expect(Math.max(...pieces.map(({ length }) => length))).toBe(192 * 1024)
   expect(same(pieces, [{ bytes: block.bytes.subarray(7) }])).toBe(true)

@@ -1,6 +1,7 @@
 import type { CID } from 'multiformats/cid'
+import { type BlockSource, BlockUnavailable, MAX_BLOCK_BYTES } from '#dag'
 import type { Target } from '../../ledger/arrive.ts'
-import { type BlockSource, type BlockSources, BlockUnavailable, LARGEST_BLOCK } from '../block-source.ts'
+import type { BlockSources } from '../block-source.ts'
 import type { IndexDeps } from '../dependencies.ts'
 import { BlobGone, BlobReader } from './blob-reader.ts'
 import { createLocationCache, Locator, type Place } from './locator.ts'
@@ -85,7 +86,7 @@ class Source implements BlockSource {
   async #locateWhole(cid: CID): Promise<Place> {
     this.#signal?.throwIfAborted()
     const place = await this.#locator.locate(cid)
-    if (place.size > LARGEST_BLOCK) throw new BlockUnavailable('missing', cid)
+    if (place.size > MAX_BLOCK_BYTES) throw new BlockUnavailable('missing', cid)
     return place
   }
 

@@ -1,13 +1,13 @@
 // What the next Bitswap message tells a peer of its wants.
 import type { CID } from 'multiformats/cid'
-import { type BlockSource, BlockUnavailable, LARGEST_BLOCK } from '../../index/block-source.ts'
+import { type BlockSource, BlockUnavailable, MAX_BLOCK_BYTES } from '#dag'
 import { cidOf, type Reply, type Want } from './bitswap-message.ts'
 
 const WANTS_A_MESSAGE = 64
 /** A message has blocks up to this size in all, or one that is larger. */
 export const MESSAGE_BYTES = 1024 * 1024
 /** Peers refuse a message of more than 4 MiB, and a block needs room for its wrapping. */
-const LARGEST_SENT = LARGEST_BLOCK - 1024
+const LARGEST_SENT = MAX_BLOCK_BYTES - 1024
 
 /** A block that is private, removed or blocked must look like one that was never here. */
 function unlessUnavailable(error: unknown): undefined {

@@ -1,9 +1,9 @@
 import type { CID } from 'multiformats/cid'
-import type { Bytes } from './large-block.ts'
+import { CODEC } from '../cid.ts'
+import type { Bytes } from '../lazy-block.ts'
 import type { Reader } from './reader.ts'
-import { CODEC } from './unixfs.ts'
 
-const LARGEST_BATCH = 1024
+const MAX_BATCH = 1024
 /** The bytes of memory that a level, or a step that waits in one, takes beside the block. */
 const OVERHEAD = 1024
 
@@ -11,8 +11,8 @@ interface Level<Step> {
   steps: Iterator<Step>
   /** Taken from `steps` for a batch that a descent broke off. */
   waiting: Step[]
-  /** How many of the next blocks that could have children are taken to have none. */
-  trust: number
+  /** How many of the next blocks that could have children are fetched on the guess that they have none. */
+  lookahead: number
   weight: number
 }
 
@@ -33,7 +33,7 @@ export class Walk<Step extends { cid: CID }> {
   /** `weight` is the memory that `steps` keeps from being freed. */
   descend(steps: Iterable<Step>, weight = 0): void {
     this.#reader.memory.take(weight + OVERHEAD)
-    this.#levels.push({ steps: steps[Symbol.iterator](), waiting: [], trust: 1, weight: weight + OVERHEAD })
+    this.#levels.push({ steps: steps[Symbol.iterator](), waiting: [], lookahead: 1, weight: weight + OVERHEAD })
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<[Step, Bytes]> {
@@ -48,14 +48,14 @@ export class Walk<Step extends { cid: CID }> {
       }
       const batch = taken.filter(this.#isWanted)
       if (batch.length === 0) await reader.spend(0)
-      level.trust *= 4
+      level.lookahead *= 4
       let done = 0
       for await (const bytes of reader.getMany(batch.map(({ cid }) => cid))) {
         const step = batch[done++] as Step
         if (this.#isWanted(step)) yield [step, bytes]
         if (this.#levels.at(-1) === level) continue
         level.waiting = batch.slice(done).concat(level.waiting)
-        level.trust = 1
+        level.lookahead = 1
         break
       }
       reader.memory.take(OVERHEAD * level.waiting.length)
@@ -63,14 +63,14 @@ export class Walk<Step extends { cid: CID }> {
   }
 }
 
-/** What was fetched behind a block with children is fetched in vain, so batches grow only while there are none. */
+/** Blocks fetched after one with children are dropped and fetched again, so batches grow only while there are none. */
 function nextBatch<Step extends { cid: CID }>(level: Level<Step>): Step[] {
   const batch: Step[] = []
-  for (let doubtful = 0; doubtful < level.trust && batch.length < LARGEST_BATCH; ) {
+  for (let parents = 0; parents < level.lookahead && batch.length < MAX_BATCH; ) {
     const step: Step | undefined = level.waiting.shift() ?? level.steps.next().value
     if (!step) break
     batch.push(step)
-    if (step.cid.code !== CODEC.raw) doubtful++
+    if (step.cid.code !== CODEC.raw) parents++
   }
   return batch
 }

@@ -1,14 +1,15 @@
 // Which blocks a trustless request asks for, in depth-first order.
 import type { CID } from 'multiformats/cid'
-import { GatewayError } from '../errors.ts'
-import { decodeDagPb } from './dag-pb.ts'
-import { decodePart, type Part, partsOf } from './file.ts'
+import { CODEC, cidKey, isInline, isRaw } from '../cid.ts'
+import { UnsupportedCodec } from '../errors.ts'
+import { type Bytes, inMemory } from '../lazy-block.ts'
+import { decodeDagPb } from '../unixfs/dag-pb.ts'
+import { decodeNode, type ShardNode } from '../unixfs/node.ts'
+import { decodePart, type FilePart, partsOf, WHOLE_FILE } from './file.ts'
 import { asShard } from './folder.ts'
 import { isDocument, linksIn } from './ipld.ts'
-import { type Bytes, inMemory } from './large-block.ts'
-import { keyOf, type Reader } from './reader.ts'
+import type { Reader } from './reader.ts'
 import type { Target } from './resolve.ts'
-import { CODEC, decodeNode, type ShardNode } from './unixfs.ts'
 import { Walk } from './walk.ts'
 
 export interface Selection {
@@ -19,9 +20,8 @@ export interface Selection {
 }
 
 type Step =
-  { cid: CID; scope: Selection['scope'] } | { cid: CID; scope: 'shard'; depth: number } | (Part & { scope: 'part' })
+  { cid: CID; scope: Selection['scope'] } | { cid: CID; scope: 'shard'; depth: number } | (FilePart & { scope: 'part' })
 
-const IDENTITY = 0
 const LEAF_CODECS = [CODEC.raw, CODEC.json, CODEC.cbor]
 /** Bytes of memory for a CID as an object, and beside its own length as a key in a map. */
 const [CID_WEIGHT, KEY_WEIGHT] = [700, 64]
@@ -33,7 +33,7 @@ function* stepsOf(count: number, stepAt: (index: number) => Step | undefined): G
   }
 }
 
-function* asParts(parts: Iterable<Part>): Generator<Step> {
+function* asParts(parts: Iterable<FilePart>): Generator<Step> {
   for (const part of parts) yield { ...part, scope: 'part' }
 }
 
@@ -46,10 +46,7 @@ function descendAll(walk: Walk<Step>, cid: CID, bytes: Bytes): void {
     const steps = linksIn(cid, bytes).map((link): Step => ({ cid: link, scope: 'all' }))
     if (steps.length > 0) walk.descend(steps, bytes.length + CID_WEIGHT * steps.length)
   } else if (!LEAF_CODECS.includes(cid.code)) {
-    throw new GatewayError(
-      501,
-      `The links in codec 0x${cid.code.toString(16)} cannot be followed. Try dag-scope=block.`,
-    )
+    throw new UnsupportedCodec(cid.code)
   }
 }
 
@@ -70,6 +67,10 @@ function descend(walk: Walk<Step>, step: Step, bytes: Bytes, [first, last]: Sele
     const node = decodeNode(step.cid, bytes)
     if (node.kind === 'shard') descendShard(walk, node, 0)
     if (node.kind !== 'file') return
+    if (!node.sizes) {
+      walk.descend(asParts(partsOf(node, WHOLE_FILE)), node.links.weight)
+      return
+    }
     const from = first < 0 ? Math.max(node.size + first, 0) : first
     const to = Math.min((last < 0 ? node.size + last : last) + 1, node.size)
     if (from < to) walk.descend(asParts(partsOf(node, { from, to, depth: 0 })), node.links.weight)
@@ -78,7 +79,7 @@ function descend(walk: Walk<Step>, step: Step, bytes: Bytes, [first, last]: Sele
 
 /** Whether all is read that lies below the block, as far as any later step could ask for it. */
 const isWhole = (step: Step): boolean =>
-  step.scope === 'part' ? step.from === 0 && step.to === step.size : step.scope !== 'block'
+  step.scope === 'part' ? step.from === 0 && step.to === (step.size ?? Infinity) : step.scope !== 'block'
 
 /** Blocks with identity CIDs are followed but not given, as the CID holds them. */
 export async function* select(
@@ -89,20 +90,20 @@ export async function* select(
   /** The blocks that were given, and for each whether it was walked whole. Empty if duplicates are wanted. */
   const seen = new Map<string, boolean>()
   const walk = new Walk<Step>(reader, ({ cid }) => {
-    if (cid.multihash.code === IDENTITY && cid.code === CODEC.raw) return false
-    return seen.size === 0 || !seen.get(keyOf(cid))
+    if (isInline(cid) && isRaw(cid)) return false
+    return seen.size === 0 || !seen.get(cidKey(cid))
   })
   const proof = target.passed.map((cid): Step => ({ cid, scope: 'block' }))
   walk.descend([...proof, { cid: target.cid, scope: selection.scope }])
   for await (const [step, bytes] of walk) {
     const { cid } = step
-    const key = keyOf(cid)
+    const key = cidKey(cid)
     const isNew = !seen.has(key)
     if (!selection.duplicates) {
       if (isNew) reader.memory.take(key.length + KEY_WEIGHT)
       seen.set(key, isWhole(step))
     }
     descend(walk, step, bytes, selection.bytes)
-    if (isNew && cid.multihash.code !== IDENTITY) yield { cid, bytes }
+    if (isNew && !isInline(cid)) yield { cid, bytes }
   }
 }

@@ -1,9 +1,9 @@
 import type { CID } from 'multiformats/cid'
 import { NoSuchPath } from '../errors.ts'
+import { isFolder } from '../unixfs/node.ts'
 import { findEntry } from './folder.ts'
 import { asLink, decodeDocument, fieldOf, isDocument } from './ipld.ts'
 import type { Reader } from './reader.ts'
-import { isFolder } from './unixfs.ts'
 
 export interface Target {
   /** The block in which the path ends. It may not have been read, so it need not be here. */

@@ -1,4 +1,4 @@
-import { unreadable } from '../errors.ts'
+import { invalid } from '../errors.ts'
 
 const VARINT = 0
 const BYTES = 2
@@ -12,10 +12,10 @@ export class Fields {
   start = 0
   end: number
   #wireType = 0
-  readonly #bytes: Buffer
+  readonly #bytes: Uint8Array
   readonly #limit: number
 
-  constructor(bytes: Buffer, start = 0, limit = bytes.length) {
+  constructor(bytes: Uint8Array, start = 0, limit = bytes.length) {
     this.#bytes = bytes
     this.end = start
     this.#limit = limit
@@ -23,16 +23,16 @@ export class Fields {
 
   next(): boolean {
     if (this.end >= this.#limit) return false
-    const key = this.#varint()
+    const key = this.varint()
     this.field = Math.floor(key / 8)
     this.#wireType = key % 8
     if (this.#wireType === VARINT) {
       this.start = this.end
-      this.#varint()
+      this.varint()
       return true
     }
-    const length = this.#wireType === BYTES ? this.#varint() : FIXED_WIDTHS[this.#wireType]
-    if (length === undefined || length > this.#limit - this.end) unreadable('a field runs past the end of its block')
+    const length = this.#wireType === BYTES ? this.varint() : FIXED_WIDTHS[this.#wireType]
+    if (length === undefined || length > this.#limit - this.end) invalid('a field runs past the end of its block')
     this.start = this.end
     this.end += length
     return true
@@ -40,18 +40,18 @@ export class Fields {
 
   /** Exact up to 2^53. */
   number(): number {
-    if (this.#wireType !== VARINT) unreadable('a field that should be a number is not')
+    if (this.#wireType !== VARINT) invalid('a field that should be a number is not')
     this.end = this.start
-    return this.#varint()
+    return this.varint()
   }
 
   /** A repeated number, packed or not. */
   *numbers(): Generator<number> {
     if (this.#wireType === VARINT) yield this.number()
-    else for (const packed = this.message(); packed.end < this.end; ) yield packed.#varint()
+    else for (const packed = this.message(); packed.end < this.end; ) yield packed.varint()
   }
 
-  bytes(): Buffer {
+  bytes(): Uint8Array {
     return this.#bytes.subarray(this.delimited().start, this.end)
   }
 
@@ -61,17 +61,18 @@ export class Fields {
 
   /** Checks that the value is the bytes from `start` to `end`. */
   delimited(): this {
-    if (this.#wireType !== BYTES) unreadable('a field that should be bytes is not')
+    if (this.#wireType !== BYTES) invalid('a field that should be bytes is not')
     return this
   }
 
-  #varint(): number {
+  /** Reads a number at `end`, and moves past it. */
+  varint(): number {
     let value = 0
     for (let scale = 1; scale < 2 ** 64 && this.end < this.#limit; scale *= 128) {
       const byte = this.#bytes[this.end++] ?? 0
       value += (byte & 0x7f) * scale
       if (byte < 0x80) return value
     }
-    return unreadable('a number has no end')
+    return invalid('a number has no end')
   }
 }

@@ -1,31 +1,29 @@
-// DAG-CBOR and DAG-JSON. The gateway decodes them only to follow their links.
+// DAG-CBOR and DAG-JSON. They are decoded only to follow their links.
 import * as dagCbor from '@ipld/dag-cbor'
 import * as dagJson from '@ipld/dag-json'
 import { CID } from 'multiformats/cid'
-import { unreadable } from '../errors.ts'
-import { LONGEST_CID } from './dag-pb.ts'
-import { type Bytes, LargeBlock } from './large-block.ts'
-import { CODEC } from './unixfs.ts'
-
-/** The libraries decode a block in one go, and take tens of times its memory for that. */
-const LARGEST_DOCUMENT = 2 * 1024 * 1024
+import { utf8 } from '#protocol'
+import { CODEC } from '../cid.ts'
+import { invalid } from '../errors.ts'
+import { type Bytes, LazyBlock } from '../lazy-block.ts'
+import { MAX_CID_BYTES, MAX_DOCUMENT_BYTES } from '../limits.ts'
 
 export const isDocument = ({ code }: CID): boolean => code === CODEC.dagCbor || code === CODEC.dagJson
 
 export function decodeDocument(cid: CID, bytes: Bytes): unknown {
-  if (bytes instanceof LargeBlock || bytes.length > LARGEST_DOCUMENT) {
-    unreadable('links are followed only in DAG-CBOR and DAG-JSON of up to 2 MiB')
+  if (bytes instanceof LazyBlock || bytes.length > MAX_DOCUMENT_BYTES) {
+    invalid('links are followed only in DAG-CBOR and DAG-JSON of up to 2 MiB')
   }
   try {
     return (cid.code === CODEC.dagCbor ? dagCbor : dagJson).decode(bytes)
   } catch {
-    return unreadable('a block is not the DAG-CBOR or DAG-JSON that its CID says')
+    return invalid('a block is not the DAG-CBOR or DAG-JSON that its CID says')
   }
 }
 
 export function asLink(value: unknown): CID | undefined {
   if (!(value instanceof CID)) return undefined
-  return value.bytes.length <= LONGEST_CID ? value : unreadable(`a link has a CID of over ${LONGEST_CID} bytes`)
+  return value.bytes.length <= MAX_CID_BYTES ? value : invalid(`a link has a CID of over ${MAX_CID_BYTES} bytes`)
 }
 
 const isMap = (value: unknown): value is Record<string, unknown> =>
@@ -39,8 +37,7 @@ export function fieldOf(value: unknown, name: string): unknown {
 /** In the order in which the codec writes them, which objects do not keep for keys that look like numbers. */
 export function linksIn(cid: CID, bytes: Bytes): CID[] {
   const shortFirst = cid.code === CODEC.dagCbor
-  const byKey = (a: string, b: string): number =>
-    (shortFirst && Buffer.byteLength(a) - Buffer.byteLength(b)) || (a < b ? -1 : 1)
+  const byKey = (a: string, b: string): number => (shortFirst && utf8(a).length - utf8(b).length) || (a < b ? -1 : 1)
   const links: CID[] = []
   const pending = [decodeDocument(cid, bytes)]
   while (pending.length > 0) {

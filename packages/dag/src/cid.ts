@@ -1,0 +1,25 @@
+import type { CID } from 'multiformats/cid'
+import { invalid } from './errors.ts'
+import { MAX_IDENTITY_BYTES } from './limits.ts'
+
+export const CODEC = { raw: 0x55, dagPb: 0x70, dagCbor: 0x71, dagJson: 0x129, cbor: 0x51, json: 0x200 }
+export const IDENTITY = 0x00
+export const SHA2_256 = 0x12
+
+export const isRaw = ({ code }: CID): boolean => code === CODEC.raw
+export const mayBeUnixFs = ({ code }: CID): boolean => code === CODEC.raw || code === CODEC.dagPb
+
+/** An identity CID holds its block's bytes in place of a hash. */
+export const isInline = (cid: CID): boolean => cid.multihash.code === IDENTITY
+
+export const isOversizedInline = (cid: CID): boolean => isInline(cid) && cid.multihash.size > MAX_IDENTITY_BYTES
+
+export function checkInline(cid: CID): CID {
+  return isOversizedInline(cid) ? invalid(`an identity CID holds over ${MAX_IDENTITY_BYTES} bytes`) : cid
+}
+
+/** A string with one character for each byte, as a key for a map. */
+export const bytesKey = (bytes: Uint8Array): string => String.fromCharCode.apply(null, bytes as unknown as number[])
+
+/** A key for a map, which is the same for a block's CIDv0 and CIDv1. */
+export const cidKey = (cid: CID): string => bytesKey(cid.toV1().bytes)
