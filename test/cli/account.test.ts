@@ -96,7 +96,11 @@ test('a profile that was saved as UTF-16 works; a damaged one is named, not quot
 
   const damaged = text.replace('"key": "', '"key": ')
   writeFileSync(device.profile, damaged)
-  await device.fails(`login ${newAddress()}`, 1, /^carport: \S+profile.json is not valid JSON. Mend it, [a-z ,;]+\.$/m)
+  await device.fails(
+    `login ${newAddress()}`,
+    1,
+    /^carport: \S+profile.json is not valid JSON. Repair it, [a-z ,;]+\.$/m,
+  )
   expect(readFileSync(device.profile, 'utf8')).toBe(damaged)
   writeFileSync(device.profile, text.replace('"version": 1', '"version": 2'))
   await device.fails('ls', 1, 'a later release')

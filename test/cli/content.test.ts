@@ -74,7 +74,7 @@ describe('add', () => {
     await device.fails('add -', 1, 'The input is empty', { input: '' })
     mkdirSync(device.path('empty'))
     await device.fails('add empty', 1, 'empty has no files to add')
-    await device.fails('add -', 5, /no room .* `carport usage`/, { input: Buffer.alloc(20_000_000) })
+    await device.fails('add -', 5, /does not fit the quota.* `carport usage`/, { input: Buffer.alloc(20_000_000) })
   })
 
   test('goes on past a bad path, and says so in JSON and in its exit code', async () => {

@@ -5,8 +5,6 @@ import {
   type DelegationRecord,
   formatProof,
   type Item,
-  type Operation,
-  type Result,
   type ShareRecord,
   type Signer,
   shareId,
@@ -16,6 +14,7 @@ import { type Car, type Content, pack } from './content/pack.ts'
 import { type DelegateOptions, type Delegation, delegate, revoke, type TokenOptions } from './delegation.ts'
 import { toFile, toStream } from './download.ts'
 import { CarportError, reading } from './errors.ts'
+import type { Features } from './features.ts'
 import { entryOf, type ListOptions, list, parseItem, search } from './items.ts'
 import { parseAddress, toLink } from './link.ts'
 import { inSlot, unlessAborted } from './net/retry.ts'
@@ -23,26 +22,24 @@ import type { Opened } from './open/open.ts'
 import type { CallOptions, TransferOptions } from './options.ts'
 import { type Page, type PageOptions, pageOf, paging } from './pages.ts'
 import { carBytes, openItem, type PathOptions } from './reading.ts'
-import type { Endpoint, Features } from './service.ts'
+import type { Endpoint } from './service.ts'
 import { expectResult, type Session } from './session.ts'
 import { type ReadLinks, read, type ShareLink, type ShareOptions, share } from './sharing.ts'
 import { beginSignup, finishSignup, type Signup, signupWithWallet } from './signup.ts'
-import { checkRoom } from './upload/room.ts'
+import { checkCapacity } from './upload/preflight.ts'
 import { type AddOptions, abandon, type Stored, upload } from './upload/upload.ts'
 
 export type Account = Pick<AccountInfo, 'as' | 'used' | 'reserved' | 'limit' | 'keys'>
 
-/** The service's signed word that it had a CAR. */
+/** The service's signed statement that it stored a CAR. */
 export interface Receipt {
   id: CID
   /** The token as text, which `parseProof` reads and `carport inspect` checks. */
   proof: string
 }
 
-type Unaddressed<Op = Operation> = Op extends Operation ? Omit<Op, 'with'> : never
-
 const PARALLEL_TRANSFERS = 8
-/** Their time is round trips, not bytes; and the service commits those together that come together. */
+/** Small uploads are bound by latency, and the service commits concurrent ones in one transaction. */
 const PARALLEL_SMALL_UPLOADS = 48
 const SMALL_CAR = 128 * 1024
 
@@ -86,7 +83,7 @@ export class Client {
 
   /** Packs and stores a file, a folder or a CAR. When it resolves, the service has checked the bytes. */
   async add(content: Content | Car, options: AddOptions = {}): Promise<Stored> {
-    if (options.private) this.#session.require('account/update', 'keep content private')
+    if (options.private) this.#session.require('privateItems')
     const car =
       typeof content === 'object' && 'parts' in content
         ? { ...content, name: options.name ?? content.name }
@@ -96,9 +93,9 @@ export class Client {
 
   /** @internal The first half of `add`: it refuses what the service plainly would, and packs the rest. */
   async pack(content: Content, options: AddOptions = {}): Promise<Car> {
-    if (options.private) this.#session.require('account/update', 'keep content private')
+    if (options.private) this.#session.require('privateItems')
     return inSlot(this.#packing, options.signal, async () => {
-      await checkRoom(this.#session, content, options)
+      await checkCapacity(this.#session, content, options)
       return pack(content, options)
     })
   }
@@ -134,7 +131,7 @@ export class Client {
   async update(link: CID | string, changes: CallOptions & { name?: string; private?: boolean }): Promise<void> {
     const { name, private: hidden, signal } = changes
     const fields = { ...(name !== undefined && { name }), ...(hidden !== undefined && { private: hidden }) }
-    await this.#ask({ can: 'account/update', link: toLink(link), ...fields }, 'ok/update', signal)
+    await this.#session.call({ can: 'account/update', link: toLink(link), ...fields }, 'ok/update', signal)
   }
 
   /** URLs that open an item for an hour, be it private or public. */
@@ -150,29 +147,29 @@ export class Client {
   /** The open share links: of the account, or of one CAR. */
   async shares(options: PageOptions & { link?: CID | string } = {}): Promise<Page<ShareRecord>> {
     const fields = { ...paging(options), ...(options.link !== undefined && { link: toLink(options.link) }) }
-    return pageOf(await this.#ask({ can: 'account/shares', ...fields }, 'ok/shares', options.signal))
+    return pageOf(await this.#session.call({ can: 'account/shares', ...fields }, 'ok/shares', options.signal))
   }
 
   /** Ends a share link, given by its ID or its URL. It gives the ID. */
   async unshare(given: string, { signal }: CallOptions = {}): Promise<string> {
     const secret = parseAddress(String(given))?.secret
     const id = secret ? shareId(secret) : String(given).trim()
-    await this.#ask({ can: 'account/unshare', id }, 'ok/unshare', signal)
+    await this.#session.call({ can: 'account/unshare', id }, 'ok/unshare', signal)
     return id
   }
 
   /** What was removed and can be restored, earliest `added` first. */
   async trash(options: PageOptions = {}): Promise<Page<TrashItem>> {
-    return pageOf(await this.#ask({ can: 'account/trash', ...paging(options) }, 'ok/trash', options.signal))
+    return pageOf(await this.#session.call({ can: 'account/trash', ...paging(options) }, 'ok/trash', options.signal))
   }
 
   /** Takes a CAR out of the trash, with its name and visibility. */
   async restore(link: CID | string, { signal }: CallOptions = {}): Promise<void> {
-    await this.#ask({ can: 'account/restore', link: toLink(link) }, 'ok/restore', signal)
+    await this.#session.call({ can: 'account/restore', link: toLink(link) }, 'ok/restore', signal)
   }
 
   async receipt(link: CID | string, { signal }: CallOptions = {}): Promise<Receipt> {
-    this.#session.require('account/update', 'give receipts')
+    this.#session.require('receipts')
     const item = await this.resolve(toLink(link), { signal })
     const ask = this.#session.prepare({ can: 'store/get', with: item.with, link: item.link, receipt: true }, signal)
     const { result, response } = await ask()
@@ -206,12 +203,11 @@ export class Client {
 
   /** Fails with `not-identified` before signup, and with `revoked` once this key is unlinked. */
   async account({ signal }: CallOptions = {}): Promise<Account> {
-    const result = await this.#session.perform({ can: 'account/info', with: this.#session.keyring.owner }, signal)
-    const { as, used, reserved, limit, keys } = expectResult(result, 'ok/info')
+    const { as, used, reserved, limit, keys } = await this.#session.call({ can: 'account/info' }, 'ok/info', signal)
     return { as, used, reserved, limit, keys }
   }
 
-  /** Ends a key for good. One that was confirmed later than this one is `unauthorized` until this one signs up again. */
+  /** Permanently revokes a key. One that was confirmed later than this one is `unauthorized` until this one signs up again. */
   async unlink(key: string, { signal }: CallOptions = {}): Promise<void> {
     const operation = { can: 'account/unlink', with: this.#session.keyring.owner, key } as const
     expectResult(await this.#session.perform(operation, signal), 'ok/unlink')
@@ -229,24 +225,21 @@ export class Client {
 
   /** The account's live delegations that were recorded, by whichever device. */
   async delegations(options: PageOptions = {}): Promise<Page<DelegationRecord>> {
-    return pageOf(await this.#ask({ can: 'account/delegations', ...paging(options) }, 'ok/delegations', options.signal))
+    return pageOf(
+      await this.#session.call({ can: 'account/delegations', ...paging(options) }, 'ok/delegations', options.signal),
+    )
   }
 
   /** Revokes a recorded delegation by its ID, from any device. */
   async undelegate(id: CID | string, { signal }: CallOptions = {}): Promise<void> {
     const ucan = parseAddress(String(id))?.cid
     if (!ucan) throw new CarportError('invalid', 'That is not the ID of a delegation.')
-    await this.#ask({ can: 'account/undelegate', ucan }, 'ok/undelegate', signal)
+    await this.#session.call({ can: 'account/undelegate', ucan }, 'ok/undelegate', signal)
   }
 
   /** Closes the WebSocket, which would keep Node running. A later call opens it again. */
   close(): void {
     this.#session.channel.close()
-  }
-
-  async #ask<Can extends Result['can']>(operation: Unaddressed, can: Can, signal?: AbortSignal) {
-    const addressed = { ...operation, with: this.#session.keyring.owner } as Operation
-    return expectResult(await this.#session.perform(addressed, signal), can)
   }
 
   async #forEachKey<T>(signal: AbortSignal | undefined, job: (key: string) => Promise<T>): Promise<T[]> {

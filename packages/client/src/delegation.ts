@@ -31,7 +31,7 @@ export interface DelegationTerms extends CallOptions {
   link?: CID | string
   /** The largest CAR that may be added, in bytes. It limits each Add, not their sum. */
   size?: number
-  /** The most that it, and all that is delegated from it, may have stored or pending, in bytes. */
+  /** The limit, in bytes, on what it and its sub-delegations may have stored or pending. */
   budget?: number
   /** Milliseconds: a day unless given, a year at most. */
   lifetime?: number
@@ -84,8 +84,8 @@ async function issueTo(session: Session, to: string, terms: DelegationTerms): Pr
   if (!isKeyDid(String(to)))
     throw new CarportError('invalid', `"${printable(String(to))}" is not the did:key of a key.`)
   // An older service would honour neither.
-  if (budget !== undefined) session.require('account/delegate', 'keep a budget')
-  if (can.includes('account/read')) session.require('account/read', 'keep content private')
+  if (budget !== undefined) session.require('budgets')
+  if (can.includes('account/read')) session.require('privateItems')
   const capabilities: Capability[] = [...new Set(can)].map((ability) => ({
     can: ability,
     with: keyring.owner,

@@ -36,7 +36,11 @@ export function hasCode<Code extends CarportErrorCode>(
   return error instanceof CarportError && codes.includes(error.code as Code)
 }
 
-/** Runs one of the protocol's readers, so that callers meet one kind of error only. */
+/** Whether the same request may succeed later. */
+export const isTransient = (error: unknown): error is CarportError =>
+  hasCode(error, 'network', 'unavailable', 'rate-limit')
+
+/** Runs one of the protocol's parsers, and converts its errors to `CarportError`. */
 export function reading<T>(code: CarportErrorCode, read: () => T): T {
   try {
     return read()

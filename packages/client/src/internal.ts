@@ -1,18 +1,26 @@
 // What our own apps need beyond `carport/client`.
+
+export { checkDelegation } from './check-delegation.ts'
 export { Client } from './client.ts'
 export { openSession } from './connect.ts'
-export { hasCode } from './errors.ts'
+export { hasCode, isTransient } from './errors.ts'
+export type { Features } from './features.ts'
 export * from './internal-content.ts'
 export { nameHolds, parseItem, theOnly } from './items.ts'
 export { ownerOf } from './keyring.ts'
-export { Meter, type Pace } from './meter.ts'
 export { type Fetched, type Network, useNetwork } from './net/network.ts'
 export { NetworkError, networkError } from './net/network-error.ts'
+export { CONNECT_OPTIONS, type HttpRequest, type HttpResponse, nodeRequest, type Send } from './net/node-http.ts'
 export { abortable } from './net/retry.ts'
 export { pagesOf, rowsOf } from './pages.ts'
-export { baseUrl, discover, type Endpoints, type Features, findInbox } from './service.ts'
+export {
+  RateEstimator,
+  RateEstimator as Meter,
+  type TransferRate as Pace,
+  type TransferRate,
+} from './rate-estimator.ts'
+export { baseUrl, discover, type Endpoints, findInbox } from './service.ts'
 export type { Session } from './session.ts'
 export { formatSize } from './size.ts'
-export { checkDelegation } from './standing.ts'
-export { largestCar } from './upload/room.ts'
+export { largestCar } from './upload/preflight.ts'
 export { addOperation } from './upload/upload.ts'

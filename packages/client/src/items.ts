@@ -29,10 +29,10 @@ export async function list(session: Session, options: ListOptions): Promise<Page
   const { owner, isDelegate } = session.keyring
   const { name, signal } = options
   const root = options.root === undefined ? undefined : toRoot(options.root)
-  if (root) session.require('account/update', 'find content by its root CID')
+  if (root) session.require('listFilters')
   if (name && [...name].length > LIMITS.nameCharacters) return { items: [] }
   // The first release has no filters.
-  const filters = session.offers('account/update') ? { ...(name && { name }), ...(root && { root }) } : undefined
+  const filters = session.supports('listFilters') ? { ...(name && { name }), ...(root && { root }) } : undefined
   const can = isDelegate ? 'store/list' : 'account/list'
   for (let { cursor } = options; ; ) {
     const operation = { can, with: owner, ...filters, ...paging({ ...options, cursor }) } as const
@@ -92,10 +92,10 @@ export async function theOnly<Row extends Named>(
     }
     found ??= row
   }
-  // It is no name, so it is rather a CID that was copied badly.
+  // No item has this name, so it is probably a mistyped CID. `toLink` throws the error for that.
   if (!found && 'name' in wanted && /^\s*(baf[yk]|bagb|Qm)\w*\s*$/i.test(wanted.name)) toLink(wanted.name)
   if (!found) throw new CarportError('not-found', `Nothing in ${place} has ${what}.`)
-  // Who names one file of a folder does not mean to remove or to share all of it.
+  // A path to one file must not remove or share the whole folder.
   if (found.kind === 'folder' && wanted.path?.length)
     throw new CarportError(
       'invalid',

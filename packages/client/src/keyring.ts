@@ -76,7 +76,7 @@ export class Keyring {
   }
 
   /** A grant that the service turned down is not tried again. A delegation stays, since nothing could replace it. */
-  doubt(proof: Ucan): void {
+  discard(proof: Ucan): void {
     if (!this.isDelegate && this.#granters.includes(proof.issuer)) this.#proofs.delete(proof)
   }
 

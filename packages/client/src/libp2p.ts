@@ -6,11 +6,11 @@ import type { Libp2p } from 'libp2p'
 import { printable } from '#protocol'
 import { CarportError } from './errors.ts'
 import { createNode, UPLOAD_PROTOCOL } from './libp2p-node.ts'
-import { SILENCE, statedError } from './net/http.ts'
+import { IDLE_TIMEOUT, statedError } from './net/http.ts'
 import type { Transport } from './net/transport.ts'
 
 /** Twice the protocol's limit on the results of a request. */
-const LARGEST_ANSWER = 32 * 2 ** 20
+const MAX_RESPONSE_BYTES = 32 * 2 ** 20
 
 /** Without a peer ID, anyone on the way could answer in the service's name. */
 function parseAddress(address: string): Multiaddr {
@@ -44,7 +44,7 @@ export function libp2pTransport(address: string): Transport {
       current?.stream.abort(new Error('The service has closed its end'))
       node ??= createNode()
       const stream = await (await node).dialProtocol(peer, UPLOAD_PROTOCOL, { signal })
-      const limits = { maxDataLength: LARGEST_ANSWER, maxBufferSize: 2 * LARGEST_ANSWER }
+      const limits = { maxDataLength: MAX_RESPONSE_BYTES, maxBufferSize: 2 * MAX_RESPONSE_BYTES }
       current = { stream, frames: lpStream(stream, limits) }
     }
     const { frames } = current
@@ -55,13 +55,13 @@ export function libp2pTransport(address: string): Transport {
   return {
     async send(request, signal) {
       signal?.throwIfAborted()
-      const silence = AbortSignal.timeout(SILENCE)
-      const answer = await exchange(request, signal ? AbortSignal.any([signal, silence]) : silence).catch((cause) => {
+      const timeout = AbortSignal.timeout(IDLE_TIMEOUT)
+      const answer = await exchange(request, signal ? AbortSignal.any([signal, timeout]) : timeout).catch((cause) => {
         // A late answer would be taken for that of the next request.
         current?.stream.abort(new Error('The request was given up'))
         current = undefined
         signal?.throwIfAborted()
-        const why = silence.aborted ? 'no answer in time' : printable(String(cause?.message), 200)
+        const why = timeout.aborted ? 'no answer in time' : printable(String(cause?.message), 200)
         throw new CarportError('network', `The connection to ${peer} failed (${why}).`, { cause })
       })
       if (!isJson(answer)) return answer

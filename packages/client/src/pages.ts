@@ -19,13 +19,13 @@ export function paging({ cursor, limit }: PageOptions): Pick<PageOptions, 'curso
 
 export const pageOf = <Row>({ items, cursor }: Page<Row>): Page<Row> => ({ items, cursor })
 
-/** Page after page, up to `most` rows. */
+/** Page after page, up to `maxRows` rows. */
 export async function* pagesOf<Row>(
   load: (page: PageOptions) => Promise<Page<Row>>,
-  most = Number.POSITIVE_INFINITY,
+  maxRows = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<Row[]> {
   let cursor: string | undefined
-  let left = most
+  let left = maxRows
   do {
     const page = await load({ cursor, limit: Math.min(left, LIMITS.pageItems) })
     yield page.items.slice(0, left)

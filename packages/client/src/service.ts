@@ -1,5 +1,6 @@
 import { printable } from '#protocol'
 import { CarportError } from './errors.ts'
+import type { Features } from './features.ts'
 import { exchange, httpError, parseJson } from './net/http.ts'
 import { network } from './net/network.ts'
 import { type RetryPolicy, retrying } from './net/retry.ts'
@@ -8,18 +9,6 @@ export interface Endpoint {
   did: string
   /** Without a slash at its end. */
   url: string
-}
-
-/** What `/info` says that an upload service can do. The first release names none of it. */
-export interface Features {
-  operations: string[]
-  gateway?: { url: string; subdomainUrl?: string }
-  partBytes?: number
-  partedBytes?: number
-  /** Its DIDs before its key was replaced. */
-  formerDids: string[]
-  /** The quota of a wallet's account, if it is above 0. */
-  walletQuota?: number
 }
 
 export interface Endpoints {
@@ -62,6 +51,7 @@ function featuresOf({ operations, gateway, limits, formerDids }: Record<string, 
     gateway: isWebUrl(url) ? { url, ...(isWebUrl(subdomainUrl) && { subdomainUrl }) } : undefined,
     partBytes: count(Object(limits).partBytes),
     partedBytes: count(Object(limits).partedBytes),
+    minPartBytes: count(Object(limits).minPartBytes),
     formerDids: texts(formerDids),
     walletQuota: count(Object(limits).walletQuota),
   }
@@ -85,8 +75,8 @@ export async function discover(given: string, policy: RetryPolicy = {}, signal?:
   const service = endpoint({ did: info.did, url })
   if (!service || !Array.isArray(info.verifiers)) {
     const proxy = network.via?.(url)
-    const doubt = proxy ? ` The answer may be a page of ${proxy}.` : ''
-    throw new CarportError('bad-response', `${url} is not a Carport service: its /info does not describe one.${doubt}`)
+    const hint = proxy ? ` The answer may be a page of ${proxy}.` : ''
+    throw new CarportError('bad-response', `${url} is not a Carport service: its /info does not describe one.${hint}`)
   }
   return { service, features: featuresOf(info), verifier: verifier ?? info.verifiers.map(endpoint).find(Boolean) }
 }

@@ -12,10 +12,11 @@ import {
   type Ucan,
 } from '#protocol'
 import { CarportError, errorOf, hasCode, reading } from './errors.ts'
+import { FEATURES, type Feature, type Features } from './features.ts'
 import { Keyring } from './keyring.ts'
 import type { Channel } from './net/channel.ts'
 import { Backoff, type RetryPolicy, sleep } from './net/retry.ts'
-import type { Endpoint, Features } from './service.ts'
+import type { Endpoint } from './service.ts'
 
 interface Parts {
   signer: Signer
@@ -32,13 +33,13 @@ interface Reply {
   response: DecodedResponse
 }
 
-interface Waiting {
+interface WaitOptions {
   /** Milliseconds for which `unavailable` with `retryAfter` is waited out, and not counted as a failure. */
-  patience?: number
+  busyTimeout?: number
   onWait?: () => void
 }
 
-interface Delivery extends Waiting {
+interface Delivery extends WaitOptions {
   signal?: AbortSignal
   /** Send every attached proof, and count on the service to keep none. */
   whole?: boolean
@@ -48,6 +49,9 @@ const INVOCATION_LIFE = HOUR
 /** The service allows five minutes, by its own clock. */
 const READ_LIFE = 3 * MINUTE
 
+/** An operation without its `with`. */
+type Unaddressed<Op = Operation> = Op extends Operation ? Omit<Op, 'with'> : never
+
 type ResultOf<Can, Each = Result> = Each extends Result ? (Can extends Each['can'] ? Each : never) : never
 
 export function expectResult<Can extends Result['can']>(result: Result | undefined, ...cans: Can[]) {
@@ -56,7 +60,7 @@ export function expectResult<Can extends Result['can']>(result: Result | undefin
   throw new CarportError('bad-response', `The service did not answer with ${cans.join(' or ')}.`)
 }
 
-/** One key's talk with the upload service: it signs operations, finds their proofs and sees them through. */
+/** One key's session with the upload service. It signs operations, attaches their proofs and retries them. */
 export class Session {
   readonly signer: Signer
   readonly service: Endpoint
@@ -85,10 +89,13 @@ export class Session {
     return this.features.operations.includes(can)
   }
 
-  /** Fails where the service is too old for an operation, which `purpose` puts into words. */
-  require(can: Operation['can'], purpose: string): void {
-    if (this.offers(can)) return
-    throw new CarportError('unknown-operation', `${this.service.url} cannot ${purpose}: it runs an older Carport.`)
+  supports(feature: Feature): boolean {
+    return this.offers(FEATURES[feature].operation)
+  }
+
+  /** Fails with `unknown-operation` if the service is too old for a feature. */
+  require(feature: Feature): void {
+    if (!this.supports(feature)) throw this.#unsupported(FEATURES[feature].purpose)
   }
 
   sign(capability: Capability, proofs: Ucan[] = [], life = INVOCATION_LIFE): Promise<Ucan> {
@@ -97,10 +104,10 @@ export class Session {
   }
 
   /** Sends an invocation of one operation until it has a result. A refusal is thrown. */
-  async deliver(invocation: Ucan, { signal, whole = false, patience = 0, onWait }: Delivery = {}): Promise<Reply> {
+  async deliver(invocation: Ucan, { signal, whole = false, busyTimeout = 0, onWait }: Delivery = {}): Promise<Reply> {
     const capability = invocation.capabilities[0] as Capability
     const backoff = new Backoff(this.policy, signal)
-    const deadline = Date.now() + patience
+    const deadline = Date.now() + busyTimeout
     const isUnknown = ({ issuer, identity }: Ucan): boolean => issuer !== this.service.did && !this.#known.has(identity)
     for (let sendAll = whole; ; ) {
       let sent: readonly Ucan[] = []
@@ -126,7 +133,7 @@ export class Session {
   }
 
   /** A function that performs the operation. Called again it sends the same token, which takes effect only once. */
-  prepare(operation: Operation, signal?: AbortSignal): (waiting?: Waiting) => Promise<Reply> {
+  prepare(operation: Operation, signal?: AbortSignal): (waiting?: WaitOptions) => Promise<Reply> {
     const refused = new Set<Ucan>()
     let refusal: CarportError | undefined
     const life = operation.can === 'account/read' ? READ_LIFE : INVOCATION_LIFE
@@ -143,7 +150,7 @@ export class Session {
         } catch (error) {
           if (!signed.proof || !hasCode(error, 'expired', 'too-early', 'revoked', 'unauthorized')) throw error
           // Another proof may do, or a new grant.
-          this.keyring.doubt(signed.proof)
+          this.keyring.discard(signed.proof)
           refused.add(signed.proof)
           refusal ??= error
           signed = undefined
@@ -154,10 +161,19 @@ export class Session {
 
   async perform(operation: Operation, signal?: AbortSignal): Promise<Result | undefined> {
     const { result } = await this.prepare(operation, signal)().catch((error) => {
-      if (hasCode(error, 'unknown-operation')) this.require(operation.can, `do ${operation.can}`)
-      throw error
+      const isTooOld = hasCode(error, 'unknown-operation') && !this.offers(operation.can)
+      throw isTooOld ? this.#unsupported(`do ${operation.can}`) : error
     })
     return result
+  }
+
+  /** Performs an operation on the owner's account, and returns its result, which must be of the kind `can`. */
+  async call<Can extends Result['can']>(operation: Unaddressed, can: Can, signal?: AbortSignal) {
+    return expectResult(await this.perform({ ...operation, with: this.keyring.owner } as Operation, signal), can)
+  }
+
+  #unsupported(purpose: string): CarportError {
+    return new CarportError('unknown-operation', `${this.service.url} cannot ${purpose}: it runs an older Carport.`)
   }
 
   async #authorize(key: string): Promise<Ucan> {

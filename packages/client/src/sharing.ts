@@ -29,8 +29,7 @@ export interface ShareOptions extends CallOptions {
 }
 
 export async function read(session: Session, link: CID, signal?: AbortSignal): Promise<ReadLinks> {
-  const result = await session.perform({ can: 'account/read', with: session.keyring.owner, link }, signal)
-  const { url, download, expires } = expectResult(result, 'ok/read')
+  const { url, download, expires } = await session.call({ can: 'account/read', link }, 'ok/read', signal)
   if (!isWebUrl(url) || !isWebUrl(download)) throw new CarportError('bad-response', 'The service gave no URL to read.')
   return { url, download, expires }
 }
@@ -44,7 +43,7 @@ export async function share(session: Session, link: CID, { lifetime, signal }: S
   if (lifetime !== undefined) checkLifetime(lifetime)
   const end = lifetime !== undefined && { expires: Math.floor(Date.now() + lifetime) }
   const ask = () => session.perform({ can: 'account/share', with: session.keyring.owner, link, ...end }, signal)
-  // The answer was lost, and with it the secret, so that link opens for no one.
+  // `replayed` means that the response was lost. No one has the secret of that link, so make another.
   const result = await ask().catch((error) => (hasCode(error, 'replayed') ? ask() : Promise.reject(error)))
   const { id, url, expires } = expectResult(result, 'ok/share')
   if (!isWebUrl(url)) throw new CarportError('bad-response', 'The service gave no URL to share.')

@@ -20,7 +20,7 @@ export const looksLikeCar = (start: Uint8Array): boolean =>
  * The value alone, also out of all that `carport delegate` printed. Whatever base64 has no use for is dropped, which is
  * safe as keys and proofs both show any damage.
  */
-export function tidy(name: Name, text: string): string {
+export function extractValue(name: Name, text: string): string {
   const lines = text.replace(/\\[nr]/g, '\n').replace(/^\s*#.*/gm, '')
   const settings = lines.split(/(?:export\s+|set\s+|\$env:)?(CARPORT_[A-Z]+)\s*[=:]/)
   const value = settings.includes(name) ? settings[settings.indexOf(name) + 1] : settings[0]
@@ -31,8 +31,8 @@ export function tidy(name: Name, text: string): string {
 export function proofIn(bytes: Uint8Array): string {
   if (looksLikeCar(bytes)) return formatProof(unarchive(bytes))
   const text = decodeText(bytes)
-  const token = tidy('CARPORT_TOKEN', text)
-  return token.startsWith('carport1_') ? formatProof(parseToken(token).proof) : tidy('CARPORT_PROOF', text)
+  const token = extractValue('CARPORT_TOKEN', text)
+  return token.startsWith('carport1_') ? formatProof(parseToken(token).proof) : extractValue('CARPORT_PROOF', text)
 }
 
 export const isSet = (name: Name): boolean => Boolean(process.env[name]?.trim() || process.env[`${name}_FILE`]?.trim())
@@ -44,7 +44,7 @@ async function setting(name: Name, check: (value: string) => unknown): Promise<s
   try {
     const bytes = file && (await readFile(file))
     const value =
-      bytes && name === 'CARPORT_PROOF' ? proofIn(bytes) : tidy(name, bytes ? decodeText(bytes) : (text ?? ''))
+      bytes && name === 'CARPORT_PROOF' ? proofIn(bytes) : extractValue(name, bytes ? decodeText(bytes) : (text ?? ''))
     if (value === '') throw new Failure('invalid', 'It holds no value.')
     check(value)
     return value

@@ -3,7 +3,7 @@ import { ProtocolError } from '#protocol'
 
 export type FailureCode = CarportErrorCode | 'usage' | 'file' | 'profile' | 'internal' | 'failed'
 
-/** A fault that the user can mend. */
+/** An error that the user can fix. */
 export class Failure extends Error {
   readonly code: FailureCode
 

@@ -28,7 +28,7 @@ export function formatTable(rows: string[][]): string[] {
 
 export const plural = (count: number, thing: string): string => `${count} ${thing}${count === 1 ? '' : 's'}`
 
-/** `detail` goes where a terminal has room for it. */
+/** `detail` goes where a terminal is wide enough. */
 export function formatBar(label: string, share: number, detail: string, columns: number): string {
   const width = Math.max(5, Math.min(30, columns - 68))
   const done = Math.min(1, share || 0)

@@ -2,21 +2,34 @@ import type { Command } from 'commander'
 import { addAccessCommands } from './usage/access.ts'
 import { addAccountCommands } from './usage/account.ts'
 import { addContentCommands } from './usage/content.ts'
-import type { Definition } from './usage/define.ts'
+import type { Define, Definition, Parent } from './usage/define.ts'
 
 const START = `
 To begin:
   carport login you@example.org
   carport add photo.jpg
 
-Exit codes: 1 failed, 2 wrong usage, 3 not allowed, 4 not found, 5 no room,
+Exit codes: 1 failed, 2 wrong usage, 3 not allowed, 4 not found, 5 over quota,
 6 try again later.`
 
+/** The sections of --help, in order. Each has one file in usage/. */
+const GROUPS: [heading: string, addCommands: (define: Define) => void][] = [
+  ['Your account:', addAccountCommands],
+  ['Your content:', addContentCommands],
+  ['Access for others:', addAccessCommands],
+]
+
 export function addUserCommands(program: Command): void {
-  function define(group: string, { usage, summary, details, examples, offline, load }: Definition): Command {
-    const command = program
-      .command(usage)
+  const parentCommand = (group: string, { name, summary }: Parent): Command =>
+    program.commands.find((command) => command.name() === name) ??
+    program
+      .command(name)
       .helpGroup(group)
+      .description(summary)
+      .exitOverride(({ exitCode }) => process.exit(exitCode && 2))
+
+  function define(group: string, { usage, parent, summary, details, examples, offline, load }: Definition): Command {
+    const command = (parent ? parentCommand(group, parent).command(usage) : program.command(usage).helpGroup(group))
       .summary(summary)
       .description(`${summary[0]?.toUpperCase()}${summary.slice(1)}.${details ? ` ${details}` : ''}`)
       .addHelpText('after', `\nExamples:\n${examples.map((example) => `  ${example}`).join('\n')}`)
@@ -31,7 +44,5 @@ export function addUserCommands(program: Command): void {
       : command.option('--service <url>', 'the service (default: CARPORT_SERVICE, else the last login)')
   }
   program.addHelpText('after', START)
-  addAccountCommands((definition) => define('Your account:', definition))
-  addContentCommands((definition) => define('Your content:', definition))
-  addAccessCommands((definition) => define('Access for others:', definition))
+  for (const [heading, addCommands] of GROUPS) addCommands((definition) => define(heading, definition))
 }

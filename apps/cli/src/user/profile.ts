@@ -47,18 +47,18 @@ function parse(bytes: Uint8Array, path: string): Profile {
   const refuse = (why: string): never => {
     throw new Failure('profile', `${path} ${why}`)
   }
-  const mend = 'Mend it, or move it away and log in again; your content stays in the account.'
+  const remedy = 'Repair it, or move it away and log in again; your content stays in the account.'
   let profile: Profile
   try {
     profile = Object(JSON.parse(decodeText(bytes)))
   } catch {
     // The parser's message may quote a key.
-    return refuse(`is not valid JSON. ${mend}`)
+    return refuse(`is not valid JSON. ${remedy}`)
   }
   const { version, current = '', logins } = profile
   if (typeof version === 'number' && version > 1) refuse('was written by a later release of carport. Upgrade this one.')
   const whole = typeof current === 'string' && logins?.constructor === Object && Object.values(logins).every(isLogin)
-  return version === 1 && whole ? profile : refuse(`is not a profile. ${mend}`)
+  return version === 1 && whole ? profile : refuse(`is not a profile. ${remedy}`)
 }
 
 export async function readProfile(): Promise<Profile> {

@@ -1,27 +1,27 @@
 import type { Progress } from '#client'
-import { Meter, type Pace } from '#client/internal'
+import { RateEstimator, type TransferRate } from '#client/internal'
 import { formatBar, formatDuration, formatSize } from './format.ts'
 import type { Terminal } from './terminal.ts'
 
 const LABELS = { packing: 'Reading', uploading: 'Sending', verifying: 'Checking', downloading: 'Downloading' }
 
-function describePace({ rate, left }: Pace): string {
+function describeRate({ rate, left }: TransferRate): string {
   return (rate ? `  ${formatSize(Math.round(rate))}/s` : '') + (left ? `  ${formatDuration(left)} left` : '')
 }
 
 /** The bar of one transfer. */
 export function showProgress(terminal: Terminal): (progress: Progress) => void {
-  const meter = new Meter()
+  const estimator = new RateEstimator()
   let lastMoved = Date.now()
   return (progress) => {
     const { phase, done, total } = progress
-    const pace = meter.read(progress)
+    const rate = estimator.read(progress)
     if (phase !== 'verifying') lastMoved = Date.now()
     terminal.status((columns) => {
       const detail =
         phase === 'verifying'
           ? `the service is at work, ${formatDuration(Date.now() - lastMoved)} so far`
-          : `${formatSize(done)}${total > 0 ? ` of ${formatSize(total)}` : ''}${describePace(pace)}`
+          : `${formatSize(done)}${total > 0 ? ` of ${formatSize(total)}` : ''}${describeRate(rate)}`
       return formatBar(LABELS[phase], total > 0 ? done / total : 0, detail, columns)
     })
   }
@@ -32,7 +32,7 @@ export class BatchProgress {
   readonly #terminal: Terminal
   readonly #count: number
   readonly #running = new Map<number, Progress>()
-  readonly #meters = { bytes: new Meter(), paths: new Meter() }
+  readonly #estimators = { bytes: new RateEstimator(), paths: new RateEstimator() }
   #finished = 0
   #sent = 0
 
@@ -61,11 +61,11 @@ export class BatchProgress {
       const shareOf = ({ phase, done, total }: Progress): number =>
         (phase === 'packing' ? 0 : 0.5) + done / (2 * total || 1)
       const done = running.reduce((sum, progress) => sum + shareOf(progress), this.#finished)
-      const { rate } = this.#meters.bytes.read({ phase: 'uploading', done: this.#sent, total: 0 })
-      const { left } = this.#meters.paths.read({ phase: 'uploading', done, total: this.#count })
+      const { rate } = this.#estimators.bytes.read({ phase: 'uploading', done: this.#sent, total: 0 })
+      const { left } = this.#estimators.paths.read({ phase: 'uploading', done, total: this.#count })
       const phases = new Set(running.map(({ phase }) => phase))
       const phase = (['uploading', 'verifying'] as const).find((one) => phases.has(one)) ?? 'packing'
-      const detail = `${this.#finished} of ${this.#count}${describePace({ rate, left })}`
+      const detail = `${this.#finished} of ${this.#count}${describeRate({ rate, left })}`
       return formatBar(LABELS[phase], done / this.#count, detail, columns)
     })
   }

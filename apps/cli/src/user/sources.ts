@@ -28,19 +28,19 @@ const LEFT_OUT: [kind: keyof LeftOut, noun: string, remedy: string][] = [
   ['special', 'special file', ''],
 ]
 
-async function* limited(chunks: AsyncIterable<Uint8Array>, most: number): AsyncGenerator<Uint8Array> {
+async function* limited(chunks: AsyncIterable<Uint8Array>, maxBytes: number): AsyncGenerator<Uint8Array> {
   let size = 0
   for await (const chunk of chunks) {
     size += chunk.length
-    if (size > most)
-      throw new CarportError('quota', `There is no room for the input: it has more than ${formatSize(most)}.`)
+    if (size > maxBytes)
+      throw new CarportError('quota', `The input does not fit the quota: it has more than ${formatSize(maxBytes)}.`)
     yield chunk
   }
 }
 
 async function openStream(chunks: AsyncIterable<Uint8Array>, { name, car }: SourceOptions): Promise<Source> {
   const content = await spool(chunks, tmpdir())
-  // More likely a program that failed than a wish to store nothing.
+  // Empty input usually means that the program before the pipe failed.
   if (content.size === 0) throw new Failure('file', 'The input is empty.')
   const start = new Uint8Array(await content.slice(0, 16).arrayBuffer())
   return { content, options: { name, car: car ?? (looksLikeCar(start) || /\.car$/i.test(name ?? '')) } }
@@ -57,22 +57,22 @@ async function openFolder(terminal: Terminal, root: string, options: ListOptions
   return entries
 }
 
-/** A stream is kept in a temporary file, of `most` bytes at most. */
+/** A stream is kept in a temporary file, of `maxBytes` bytes at most. */
 export async function openSource(
   terminal: Terminal,
   path: string,
   given: SourceOptions,
-  most = Number.POSITIVE_INFINITY,
+  maxBytes = Number.POSITIVE_INFINITY,
 ): Promise<Source> {
   if (path === '-') {
     if (process.stdin.isTTY) terminal.note('Reading from the keyboard. Ctrl-D ends the input.')
-    return openStream(limited(process.stdin, most), given)
+    return openStream(limited(process.stdin, maxBytes), given)
   }
   const stats = statSync(path)
   const own = basename(resolve(path))
   const options = { name: given.name ?? own, wrap: given.wrap, car: given.car, likeKubo: given.all }
   if (stats.isFile()) return { content: Object.assign(fileBlob(path, stats), { name: own }), options }
-  if (!stats.isDirectory()) return openStream(limited(createReadStream(path), most), given)
+  if (!stats.isDirectory()) return openStream(limited(createReadStream(path), maxBytes), given)
   if (given.car) throw new Failure('bad-car', 'Not a CAR: it is a folder.')
   return { content: await openFolder(terminal, path, given), options }
 }

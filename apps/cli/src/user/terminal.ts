@@ -1,11 +1,11 @@
-// All that the user's commands print goes through here, so that no one else's text can steer the terminal.
+// All that the user's commands print goes through here, so that untrusted text cannot send escape sequences.
 import { CID } from 'multiformats/cid'
 import { withoutKeys } from '#protocol'
 
-const STEERING = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu
+const CONTROL_CHARACTERS = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu
 const REDRAW_INTERVAL = 100
 
-const harmless = (line: string): string => line.replace(STEERING, '\ufffd')
+const sanitize = (line: string): string => line.replace(CONTROL_CHARACTERS, '\ufffd')
 
 /** With CIDs as text, and also those control characters escaped that JSON lets pass. */
 export function toJson(value: unknown): string {
@@ -14,7 +14,7 @@ export function toJson(value: unknown): string {
     if (given instanceof Uint8Array) return Buffer.from(given).toString('base64')
     return given instanceof CID || typeof given === 'bigint' ? String(given) : plain
   })
-  return text.replace(STEERING, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+  return text.replace(CONTROL_CHARACTERS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }
 
 /** Results go to standard output, and all else to standard error. */
@@ -52,7 +52,7 @@ export class Terminal {
       this.#shown = false
     } else if (Date.now() - this.#drawn >= REDRAW_INTERVAL) {
       const columns = (process.stderr.columns || 80) - 1
-      process.stderr.write(`\r${harmless(draw(columns)).slice(0, columns)}\x1b[K`)
+      process.stderr.write(`\r${sanitize(draw(columns)).slice(0, columns)}\x1b[K`)
       this.#shown = true
       this.#drawn = Date.now()
     } else {
@@ -64,6 +64,6 @@ export class Terminal {
   #write(stream: NodeJS.WriteStream, lines: string[]): void {
     if (lines.length === 0) return
     this.status()
-    stream.write(`${lines.map(harmless).join('\n')}\n`)
+    stream.write(`${lines.map(sanitize).join('\n')}\n`)
   }
 }

@@ -3,13 +3,13 @@ import { reading } from '../errors.ts'
 import { abortable, type RetryPolicy, retrying, sleep } from './retry.ts'
 import type { Transport } from './transport.ts'
 
-export interface Letter {
+export interface Message {
   invocation: Ucan
-  /** The attached proofs that must travel with it. Asked when its turn comes: an earlier request may have brought them. */
+  /** The proofs to send with it. Called at send time, because an earlier request may have delivered them already. */
   proofs(): readonly Ucan[]
 }
 
-interface Waiting extends Letter {
+interface Queued extends Message {
   attached: readonly Ucan[]
   resolve(response: DecodedResponse): void
   reject(error: unknown): void
@@ -18,14 +18,14 @@ interface Waiting extends Letter {
 
 const BATCH_OPERATIONS = 250
 const BATCH_BYTES = 2 ** 20
-/** While operations keep coming, a pause lets the next batch fill: the longer, the fuller the last one was. */
-const linger = (operations: number): number => Math.min(10 * operations, 100)
+/** A short delay lets the next batch fill. It grows with the size of the last batch. */
+const batchDelay = (operations: number): number => Math.min(10 * operations, 100)
 
 /** Sends invocations in order, and those that wait at the same time in one request. A retry sends the same tokens. */
 export class Channel {
   readonly #transport: Transport
   readonly #policy: RetryPolicy
-  readonly #queue = new Set<Waiting>()
+  readonly #queue = new Set<Queued>()
   #running = false
 
   constructor(transport: Transport, policy: RetryPolicy) {
@@ -33,14 +33,14 @@ export class Channel {
     this.#policy = policy
   }
 
-  send(letter: Letter, signal?: AbortSignal): Promise<DecodedResponse> {
+  send(message: Message, signal?: AbortSignal): Promise<DecodedResponse> {
     return abortable(signal, (resolve, reject) => {
-      const waiting: Waiting = { ...letter, attached: [], resolve, reject }
-      this.#queue.add(waiting)
+      const queued: Queued = { ...message, attached: [], resolve, reject }
+      this.#queue.add(queued)
       if (!this.#running) void this.#run()
       return () => {
-        this.#queue.delete(waiting)
-        waiting.onAbort?.()
+        this.#queue.delete(queued)
+        queued.onAbort?.()
       }
     })
   }
@@ -60,36 +60,36 @@ export class Channel {
       } catch (error) {
         for (const { reject } of batch) reject(error)
       }
-      if (this.#queue.size > 0) await sleep(this.#queue.size < BATCH_OPERATIONS ? linger(batch.length) : 0)
+      if (this.#queue.size > 0) await sleep(this.#queue.size < BATCH_OPERATIONS ? batchDelay(batch.length) : 0)
     }
     this.#running = false
   }
 
-  #takeBatch(): Waiting[] {
-    const batch = new Map<string, Waiting>()
+  #takeBatch(): Queued[] {
+    const batch = new Map<string, Queued>()
     const tokens = new Set<Ucan>()
     let bytes = 0
-    for (const waiting of this.#queue) {
+    for (const queued of this.#queue) {
       // Identical capabilities share one entry of the response, so they go in separate requests.
-      const key = waiting.invocation.capabilities.map(resultKey).join()
+      const key = queued.invocation.capabilities.map(resultKey).join()
       if (batch.has(key) || batch.size === BATCH_OPERATIONS || bytes > BATCH_BYTES) break
-      waiting.attached = waiting.proofs()
-      for (const token of [waiting.invocation, ...waiting.attached]) {
+      queued.attached = queued.proofs()
+      for (const token of [queued.invocation, ...queued.attached]) {
         if (!tokens.has(token)) bytes += token.bytes.length
         tokens.add(token)
       }
-      batch.set(key, waiting)
-      this.#queue.delete(waiting)
+      batch.set(key, queued)
+      this.#queue.delete(queued)
     }
     return [...batch.values()]
   }
 
-  async #post(batch: Waiting[]): Promise<DecodedResponse> {
+  async #post(batch: Queued[]): Promise<DecodedResponse> {
     const wanted = new Set(batch)
     const controller = new AbortController()
-    for (const waiting of batch) {
-      waiting.onAbort = () => {
-        wanted.delete(waiting)
+    for (const queued of batch) {
+      queued.onAbort = () => {
+        wanted.delete(queued)
         if (wanted.size === 0) controller.abort()
       }
     }

@@ -6,10 +6,10 @@ import { networkError } from './network-error.ts'
 
 export { networkError }
 
-/** How long a server may be silent. Nothing limits the whole of a transfer that moves. */
-export const SILENCE = 2 * MINUTE
+/** How long a server may send nothing. A transfer that makes progress has no time limit. */
+export const IDLE_TIMEOUT = 2 * MINUTE
 /** Far more than the protocol's largest answer. */
-const LARGEST_ANSWER = 64 * 2 ** 20
+const MAX_RESPONSE_BYTES = 64 * 2 ** 20
 
 export function parseJson(body: Uint8Array | string): Record<string, unknown> {
   try {
@@ -48,7 +48,7 @@ function author(url: string, { status, body }: Answer): string {
   return isTypical ? " That is a proxy's own error page, not Carport's answer." : ''
 }
 
-/** A proxy or an S3 server answers in its own words, so then the status decides. */
+/** The error for a response. If the body is not one of the protocol's errors, the status decides the code. */
 export function httpError(url: string, answer: Answer): CarportError {
   const { status, body } = answer
   const message = `${new URL(url).origin} answered with HTTP ${status}.`
@@ -60,7 +60,7 @@ export interface Opened extends Omit<Fetched, 'read'> {
   chunks: AsyncIterable<Uint8Array>
 }
 
-/** `fetch`, ended by silence, with every failure of the connection as a `network` error. */
+/** `fetch` with an idle timeout. Every connection failure becomes a `network` error. */
 export async function open(url: string, init: RequestInit): Promise<Opened> {
   const { signal } = init
   signal?.throwIfAborted()
@@ -71,7 +71,7 @@ export async function open(url: string, init: RequestInit): Promise<Opened> {
   }
   signal?.addEventListener('abort', end)
   async function watched<T>(step: Promise<T>): Promise<T> {
-    const timer = setTimeout(() => controller.abort(new Error('no answer in time')), SILENCE)
+    const timer = setTimeout(() => controller.abort(new Error('no answer in time')), IDLE_TIMEOUT)
     try {
       return await step
     } catch (error) {
@@ -97,12 +97,15 @@ export async function open(url: string, init: RequestInit): Promise<Opened> {
   return { ...response, chunks: chunks() }
 }
 
-export async function readAnswer({ status, chunks }: Opened): Promise<{ status: number; body: Uint8Array }> {
+export async function readAnswer({
+  status,
+  chunks,
+}: Pick<Opened, 'status' | 'chunks'>): Promise<{ status: number; body: Uint8Array }> {
   const pieces: Uint8Array[] = []
   let size = 0
   for await (const chunk of chunks) {
     size += chunk.length
-    if (size > LARGEST_ANSWER) throw new CarportError('bad-response', 'The answer is too large to be from Carport.')
+    if (size > MAX_RESPONSE_BYTES) throw new CarportError('bad-response', 'The answer is too large to be from Carport.')
     pieces.push(chunk)
   }
   return { status, body: concat(pieces) }

@@ -4,23 +4,23 @@ import { CarportError } from '../errors.ts'
 interface Diagnosis {
   kind: 'connection' | 'host' | 'tls' | 'proxy'
   /** Trying again would not help. */
-  lasting?: boolean
+  permanent?: boolean
   cause?: unknown
 }
 
-/** A failure on the way to a server, and where on that way. */
+/** A failure to reach a server. `kind` says which step failed. */
 export class NetworkError extends CarportError {
   readonly kind: Diagnosis['kind']
-  readonly lasting: boolean
+  readonly permanent: boolean
 
-  constructor(message: string, { kind, lasting = false, cause }: Diagnosis) {
+  constructor(message: string, { kind, permanent = false, cause }: Diagnosis) {
     super('network', message, { cause })
     this.kind = kind
-    this.lasting = lasting
+    this.permanent = permanent
   }
 }
 
-function tlsFault(code: string, peer: string): string | undefined {
+function describeTlsError(code: string, peer: string): string | undefined {
   const certificate = `The certificate of ${peer}`
   if (code === 'CERT_HAS_EXPIRED') return `${certificate} has expired, or this computer's clock is wrong.`
   if (code === 'CERT_NOT_YET_VALID') return `${certificate} is not valid yet, or this computer's clock is wrong.`
@@ -33,14 +33,22 @@ function tlsFault(code: string, peer: string): string | undefined {
   return undefined
 }
 
-/** Names only the origin, as the rest of a URL may be a secret; or `proxy`, if it was the way to that which failed. */
+function reasonOf(error: { code?: unknown }): string {
+  const text = error instanceof Error ? error.message : String(error)
+  // When the TLS handshake fails during a write, OpenSSL's reason is only in the message.
+  if (error?.code === 'EPROTO' && /wrong version number|packet length too long/.test(text))
+    return 'ERR_SSL_WRONG_VERSION_NUMBER'
+  return typeof error?.code === 'string' ? error.code : text
+}
+
+/** Names only the origin, since the rest of a URL may be secret. `proxy` is named instead if that could not be reached. */
 export function networkError(url: string, cause: unknown, proxy?: string): CarportError {
   if (cause instanceof CarportError) return cause
   const inner = (cause instanceof Error && cause.cause instanceof Error ? cause.cause : cause) as { code?: unknown }
-  const why = typeof inner?.code === 'string' ? inner.code : inner instanceof Error ? inner.message : String(inner)
+  const why = reasonOf(inner)
   const peer = proxy ?? new URL(url).origin
-  const tls = tlsFault(why, peer)
-  if (tls) return new NetworkError(tls, { kind: 'tls', lasting: true, cause })
+  const tls = describeTlsError(why, peer)
+  if (tls) return new NetworkError(tls, { kind: 'tls', permanent: true, cause })
   if (why === 'ENOTFOUND' || why === 'EAI_AGAIN') {
     const message = `The host of ${peer} is unknown (${why}). Check its spelling, and this computer's network.`
     return new NetworkError(message, { kind: 'host', cause })

@@ -1,5 +1,5 @@
-// What carries HTTP: the platform's own means, unless the CLI has put its own in their place.
-import type { ClientRequest, RequestOptions } from 'node:http'
+// The HTTP implementation that the library uses. The CLI replaces it with one that supports proxies.
+import { nodeRequest, type Send } from './node-http.ts'
 
 export interface Fetched {
   /** After redirects. */
@@ -11,9 +11,9 @@ export interface Fetched {
 
 export interface Network {
   fetch(url: string, init: RequestInit): Promise<Fetched>
-  /** For uploads, and in Node only. */
-  request(url: string, options: RequestOptions): ClientRequest
-  /** In words, the proxy that could answer in the place of this URL's server. */
+  /** Sends uploads in Node, whose `fetch` buffers a streamed body and waits only five minutes for the response. */
+  send: Send
+  /** Describes the proxy, if any, that could answer in place of this URL's server. */
   via?(url: string): string | undefined
 }
 
@@ -23,13 +23,7 @@ export let network: Network = {
     const reader = body?.getReader()
     return { url: url || address, status, headers, read: async () => (await reader?.read()) ?? { done: true } }
   },
-  request(url, options) {
-    const http = url.startsWith('https:')
-      ? process.getBuiltinModule('node:https')
-      : process.getBuiltinModule('node:http')
-    // Node's 250 ms for each of a host's addresses is too little for a slow line.
-    return http.request(url, { ...options, autoSelectFamilyAttemptTimeout: 2500 } as RequestOptions)
-  },
+  send: nodeRequest,
 }
 
 export function useNetwork(other: Network): void {

@@ -1,6 +1,6 @@
 import { MINUTE } from '#protocol'
 import { type Part, readParts, toBlob } from '../content/blob.ts'
-import { type Answer, networkError } from './http.ts'
+import { type Answer, networkError, readAnswer } from './http.ts'
 import { network } from './network.ts'
 import { abortable, sleep } from './retry.ts'
 
@@ -10,94 +10,84 @@ interface Put {
   parts: readonly Part[]
   size: number
   onSent: (bytes: number) => void
-  /** Wait a moment before the body. A proxy that refuses its size and hangs up is otherwise heard only as a cut. */
-  listenFirst?: boolean
+  /** Pause after the first byte. Otherwise a proxy's early 413 can be lost when it closes the connection. */
+  awaitRefusal?: boolean
   signal?: AbortSignal
 }
 
-/** Longer than for other requests: the system's buffers hide the last megabytes of a slow upload. */
-const STALL = 10 * MINUTE
-const STALLED = 'the upload stalled'
+/** Longer than for other requests, because socket buffers hide the last megabytes of a slow upload. */
+const STALL_TIMEOUT = 10 * MINUTE
 const WRITE_SIZE = 256 * 1024
-const LONGEST_ERROR = 64 * 1024
 
-/** Node's `fetch` keeps a streamed body in memory, and gives up on an answer that takes five minutes to begin. */
-function putFromNode({ url, headers, parts, size, onSent, listenFirst, signal }: Put): Promise<Answer> {
-  return abortable(signal, (resolve, reject) => {
-    const outgoing = network.request(url, {
-      method: 'PUT',
-      headers: { ...headers, 'content-length': size },
-      timeout: STALL,
-    })
-    const fail = (error: unknown): void => reject(networkError(url, error))
-    outgoing.on('error', fail).on('timeout', () => outgoing.destroy(new Error(STALLED)))
-    outgoing.on('response', (response) => {
-      let body = ''
-      response.setEncoding('utf8').on('error', fail)
-      response.on('data', (text) => {
-        if (body.length < LONGEST_ERROR) body += text
+async function putFromNode({ url, headers, parts, size, onSent, awaitRefusal, signal }: Put): Promise<Answer> {
+  let readError: unknown
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    let sent = 0
+    const source = readParts(parts, { reuse: true })
+    const next = () =>
+      source.next().catch((error) => {
+        readError = error
+        throw error
       })
-      response.on('end', () => {
-        resolve({ status: response.statusCode ?? 0, body })
-        // A refusal can come before the last byte has gone.
-        if (!outgoing.writableEnded) outgoing.destroy()
-      })
-    })
-
-    async function write(): Promise<void> {
-      let sent = 0
-      if (listenFirst && size > WRITE_SIZE) {
-        outgoing.flushHeaders()
-        await sleep(500)
-      }
-      for await (const bytes of readParts(parts, { reuse: true })) {
-        for (let at = 0; at < bytes.length; at += WRITE_SIZE) {
-          if (outgoing.destroyed) return
-          const piece = bytes.subarray(at, at + WRITE_SIZE)
-          sent += piece.length
-          await new Promise<void>((done) =>
-            sent === size ? outgoing.end(piece, done) : outgoing.write(piece, () => done()),
-          )
-          onSent(sent)
-        }
+    for (let read = await next(); !read.done; read = await next()) {
+      for (let at = 0; at < read.value.length; ) {
+        const pause = awaitRefusal && sent === 0 && size > WRITE_SIZE
+        const chunk = read.value.subarray(at, at + (pause ? 1 : WRITE_SIZE))
+        yield chunk
+        at += chunk.length
+        sent += chunk.length
+        onSent(sent)
+        if (pause) await sleep(500)
       }
     }
-    write().catch((error) => {
-      // The file's fault, which another try would not mend.
-      reject(error)
-      outgoing.destroy()
-    })
-    return () => outgoing.destroy()
-  })
+  }
+  try {
+    const request = { method: 'PUT', headers: { ...headers, 'content-length': String(size) }, body: chunks(), signal }
+    const { status, body } = await network.send(url, request)
+    return await readAnswer({ status, chunks: body })
+  } catch (error) {
+    // An unreadable file is not a network error, and must not be retried.
+    throw readError ?? (signal?.aborted ? signal.reason : networkError(url, error))
+  }
 }
 
-/** A browser's `fetch` tells nothing of an upload's progress. */
+/** A browser's `fetch` does not report upload progress. */
 async function putFromBrowser({ url, headers, parts, onSent, signal }: Put): Promise<Answer> {
   const body = await toBlob(parts)
-  let timer: ReturnType<typeof setTimeout> | undefined
   return abortable<Answer>(signal, (resolve, reject) => {
     const request = new XMLHttpRequest()
-    const moved = (): void => {
-      clearTimeout(timer)
-      timer = setTimeout(() => request.abort(), STALL)
-    }
     request.open('PUT', url)
     for (const [name, value] of Object.entries(headers)) {
       if (name.toLowerCase() !== 'content-length') request.setRequestHeader(name, value)
     }
-    request.upload.onprogress = ({ loaded }) => {
-      moved()
-      onSent(loaded)
-    }
+    request.upload.onprogress = ({ loaded }) => onSent(loaded)
     request.onload = () => resolve({ status: request.status, body: request.responseText })
-    request.onerror = () => reject(networkError(url, 'the upload was cut off'))
-    request.onabort = () => reject(networkError(url, STALLED))
-    moved()
+    request.onerror = request.onabort = () => reject(networkError(url, 'the upload was cut off'))
     request.send(body)
     return () => request.abort()
-  }).finally(() => clearTimeout(timer))
+  })
 }
 
-export function put(upload: Put): Promise<Answer> {
-  return typeof globalThis.process?.getBuiltinModule === 'function' ? putFromNode(upload) : putFromBrowser(upload)
+export async function put(upload: Put): Promise<Answer> {
+  const send = typeof globalThis.process?.getBuiltinModule === 'function' ? putFromNode : putFromBrowser
+  const controller = new AbortController()
+  const abort = (): void => controller.abort(upload.signal?.reason)
+  const startTimer = () =>
+    setTimeout(() => controller.abort(networkError(upload.url, 'the upload stalled')), STALL_TIMEOUT)
+  upload.signal?.throwIfAborted()
+  upload.signal?.addEventListener('abort', abort)
+  let timer: ReturnType<typeof setTimeout> | undefined = startTimer()
+  function onSent(bytes: number): void {
+    if (timer === undefined) return
+    clearTimeout(timer)
+    timer = startTimer()
+    upload.onSent(bytes)
+  }
+  try {
+    return await send({ ...upload, onSent, signal: controller.signal })
+  } finally {
+    clearTimeout(timer)
+    timer = undefined
+    upload.signal?.removeEventListener('abort', abort)
+  }
 }

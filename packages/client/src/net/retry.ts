@@ -1,17 +1,17 @@
 import type { LimitFunction } from 'p-limit'
 import { MINUTE, SECOND } from '#protocol'
-import { type CarportError, hasCode } from '../errors.ts'
+import { type CarportError, isTransient } from '../errors.ts'
 import { NetworkError } from './network-error.ts'
 
 export interface RetryPolicy {
-  /** How often a failure that may pass is tried again. The default, 8, bridges about half a minute. */
+  /** How often a transient failure is retried. The default, 8, covers about half a minute. */
   retries?: number
-  /** Told before each wait, in milliseconds. */
+  /** Called before each retry, with the delay in milliseconds. */
   onRetry?: (error: CarportError, delay: number) => void
 }
 
 /** A longer wait is for the caller to decide on. */
-const LONGEST_WAIT = MINUTE
+const MAX_DELAY = MINUTE
 
 export function sleep(time: number, signal?: AbortSignal): Promise<void> {
   return abortable(signal, (resolve) => {
@@ -39,7 +39,7 @@ export function abortable<T>(
 
 /** Stops waiting for work that others may be waiting for too. */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  // With a signal that has aborted already, no one else would hear of a failure.
+  // Prevents an unhandled rejection if the signal has already aborted.
   work.catch(() => {})
   return abortable(signal, (resolve, reject) => {
     work.then(resolve, reject)
@@ -56,7 +56,7 @@ export function inSlot<T>(slots: LimitFunction, signal: AbortSignal | undefined,
   return unlessAborted(turn, signal)
 }
 
-/** The waits of one job. */
+/** Exponential backoff for one job. Every retry in the client goes through this class. */
 export class Backoff {
   readonly #policy: RetryPolicy
   readonly #signal?: AbortSignal
@@ -67,14 +67,14 @@ export class Backoff {
     this.#signal = signal
   }
 
-  /** Waits if the error may pass and tries are left. Otherwise it throws the error. */
+  /** Waits if the error is transient and retries are left. Otherwise it throws the error. */
   async after(error: unknown): Promise<void> {
     this.#signal?.throwIfAborted()
-    if (!hasCode(error, 'network', 'unavailable', 'rate-limit')) throw error
-    if (error instanceof NetworkError && error.lasting) throw error
+    if (!isTransient(error)) throw error
+    if (error instanceof NetworkError && error.permanent) throw error
     const asked = (error.retryAfter ?? 0) * SECOND
-    if (asked > LONGEST_WAIT || this.#failures >= (this.#policy.retries ?? 8)) throw error
-    // Spread, so that the clients of a restarted service do not all return at once.
+    if (asked > MAX_DELAY || this.#failures >= (this.#policy.retries ?? 8)) throw error
+    // Jitter, so that the clients of a restarted service do not all return at once.
     const own = Math.min(250 * 2 ** this.#failures++, 10 * SECOND) * (0.75 + Math.random() / 2)
     const delay = Math.max(asked, own)
     this.#policy.onRetry?.(error, delay)

@@ -1,6 +1,6 @@
 import { CAR_TYPE } from '#protocol'
 import { CarportError } from '../errors.ts'
-import { exchange, httpError, networkError, SILENCE, statedError } from './http.ts'
+import { exchange, httpError, IDLE_TIMEOUT, networkError, statedError } from './http.ts'
 import { abortable } from './retry.ts'
 
 /** Carries one request CAR at a time, and brings back the response CAR. */
@@ -41,7 +41,7 @@ export function webSocketTransport(url: string): Transport {
           socket.close()
           reject(networkError(url, why))
         }
-        timer = setTimeout(fail('no answer in time'), SILENCE)
+        timer = setTimeout(fail('no answer in time'), IDLE_TIMEOUT)
         socket.onerror = socket.onclose = fail('the WebSocket closed')
         socket.onmessage = ({ data }) => {
           if (typeof data !== 'string') return resolve(new Uint8Array(data))

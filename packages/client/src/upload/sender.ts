@@ -2,7 +2,7 @@ import pLimit, { type LimitFunction } from 'p-limit'
 import { MINUTE, type NeedParts, type NeedUpload, type UploadPart } from '#protocol'
 import { type Part, rangesOf } from '../content/blob.ts'
 import type { Car } from '../content/pack.ts'
-import { CarportError, hasCode } from '../errors.ts'
+import { CarportError, hasCode, isTransient } from '../errors.ts'
 import { type Answer, httpError, statedError } from '../net/http.ts'
 import { put } from '../net/put.ts'
 import { inSlot } from '../net/retry.ts'
@@ -12,8 +12,8 @@ import { formatSize } from '../size.ts'
 
 const PARALLEL_PARTS = 4
 
-/** Bytes that arrived and were not taken: at an expired URL, or damaged on the way. Another try may do. */
-export class TurnedDown extends CarportError {
+/** The bytes arrived but were rejected, because the URL had expired or they were damaged. A retry may succeed. */
+export class UploadRejected extends CarportError {
   constructor(message: string) {
     super('network', message)
   }
@@ -26,15 +26,15 @@ function refusal({ to, size }: UploadPart, answer: Answer): CarportError {
   }
   const error = httpError(to, answer)
   if (hasCode(error, 'quota', 'blocked', 'too-large', 'rate-limit', 'unavailable')) return error
-  return new TurnedDown(`The upload was turned down: ${error.message}`)
+  return new UploadRejected(`The upload was turned down: ${error.message}`)
 }
 
 function missingIn(need: NeedUpload | NeedParts, total: number): { parts: UploadPart[]; received: number } {
   const { parts, received } = 'parts' in need ? need : { parts: [{ offset: 0, size: total, to: need.to }], received: 0 }
   const isWithin = (bytes: number): boolean => Number.isSafeInteger(bytes) && bytes >= 0 && bytes <= total
-  const isSound = (part: UploadPart): boolean =>
+  const isValid = (part: UploadPart): boolean =>
     isWebUrl(part?.to) && isWithin(part.offset) && part.size > 0 && isWithin(part.offset + part.size)
-  if (Array.isArray(parts) && parts.length > 0 && parts.every(isSound) && isWithin(received)) return { parts, received }
+  if (Array.isArray(parts) && parts.length > 0 && parts.every(isValid) && isWithin(received)) return { parts, received }
   throw new CarportError('bad-response', 'The service gave no URL to upload to.')
 }
 
@@ -70,21 +70,21 @@ export class Sender {
     // On a slow line the URLs would expire before their turn.
     const stale = Date.now() + Math.max(MINUTE, (need.expires - Date.now()) / 2)
     const failures: unknown[] = []
-    const hopeless = new AbortController()
-    const stop = (): void => hopeless.abort(signal?.reason)
+    const cancel = new AbortController()
+    const stop = (): void => cancel.abort(signal?.reason)
     let arrived = received
 
     const sendPart = async (part: UploadPart): Promise<void> => {
       if (failures.length > 0 || (part !== parts[0] && Date.now() > stale)) return
       try {
-        await inSlot(this.#slots, hopeless.signal, () => this.#put(part, headers, advance, hopeless.signal))
+        await inSlot(this.#slots, cancel.signal, () => this.#put(part, headers, advance, cancel.signal))
         arrived += part.size
       } catch (error) {
-        // After a failure that may pass, the parts on their way are worth finishing.
-        const mayPass = hasCode(error, 'network', 'unavailable', 'rate-limit')
-        if (mayPass || hopeless.signal.aborted) failures.push(error)
+        // After a transient failure, the parts in flight are allowed to finish.
+        const transient = isTransient(error)
+        if (transient || cancel.signal.aborted) failures.push(error)
         else failures.unshift(error)
-        if (!mayPass) hopeless.abort(error)
+        if (!transient) cancel.abort(error)
       }
     }
     signal?.throwIfAborted()
@@ -104,7 +104,7 @@ export class Sender {
     }
     onSent(0)
     const parts = this.#range(offset, offset + size)
-    const answer = await put({ url, headers, parts, size, onSent, signal, listenFirst: this.#wasCut }).catch(
+    const answer = await put({ url, headers, parts, size, onSent, signal, awaitRefusal: this.#wasCut }).catch(
       (error) => {
         this.#wasCut = true
         throw error

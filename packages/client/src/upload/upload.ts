@@ -2,12 +2,12 @@ import type { CID } from 'multiformats/cid'
 import type { LimitFunction } from 'p-limit'
 import { type Add, type Added, type Item, LIMITS, MINUTE, type NeedParts, type NeedUpload, SECOND } from '#protocol'
 import type { Car, PackOptions } from '../content/pack.ts'
-import { CarportError, hasCode } from '../errors.ts'
+import { CarportError, hasCode, isTransient } from '../errors.ts'
 import { Backoff } from '../net/retry.ts'
 import { isWebUrl } from '../service.ts'
 import { expectResult, type Session } from '../session.ts'
-import { checkSize } from './room.ts'
-import { Sender, TurnedDown } from './sender.ts'
+import { checkSize } from './preflight.ts'
+import { Sender, UploadRejected } from './sender.ts'
 
 export interface AddOptions extends PackOptions {
   /** Withhold it from all but the account. It is a `conflict` if the account has it publicly: see `update`. */
@@ -39,25 +39,25 @@ export function addOperation(owner: string, { link, size, name }: Car): Add {
 }
 
 /** The service may hash an upload after it has arrived. It gets two minutes, and 28 more for each 4 GiB. */
-const hashingTime = (size: number): number => 2 * MINUTE + (28 * MINUTE * size) / LIMITS.contentBytes
+const hashingTimeout = (size: number): number => 2 * MINUTE + (28 * MINUTE * size) / LIMITS.contentBytes
 
-/** Each try at a CAR in parts is long, and bytes that are damaged twice will be so again. */
-const PARTED_TRIES = 3
+/** A multipart attempt takes long, and bytes that arrive damaged twice are likely to do so again. */
+const MAX_MULTIPART_ATTEMPTS = 3
 
 function explainReplay(error: unknown): never {
   if (!hasCode(error, 'replayed')) throw error
   throw new CarportError('replayed', 'It was removed while it was being uploaded. Add it again to store it.')
 }
 
-/** Whether the same upload could not go on later, so that its pending item would only take room. */
+/** Whether the upload cannot be resumed, so that its pending item would only use up quota. */
 function isFinal(error: unknown, received: number): boolean {
-  if (error instanceof TurnedDown) return received === 0
-  return !hasCode(error, 'network', 'unavailable', 'rate-limit')
+  if (error instanceof UploadRejected) return received === 0
+  return !isTransient(error)
 }
 
 export async function abandon(session: Session, car: Car): Promise<void> {
-  if (!session.offers('account/update')) return
-  // If this fails, the item lapses by itself.
+  if (!session.supports('abandon')) return
+  // If this fails, the item expires by itself.
   const operation = { ...addOperation(session.keyring.owner, car), abandon: true }
   await session.perform(operation, AbortSignal.timeout(10 * SECOND)).catch(() => {})
 }
@@ -80,20 +80,20 @@ export async function upload(session: Session, slots: LimitFunction, car: Car, o
     ...addOperation(session.keyring.owner, car),
     ...(options.private && { private: true }),
     ...(size > (session.features.partBytes ?? size) && { parts: true }),
-    ...(session.offers('account/update') && { details: true }),
+    ...(session.supports('addDetails') && { details: true }),
   }
   const add = session.prepare(operation, signal)
   const sender = new Sender(car, slots, options)
   const backoff = new Backoff(session.policy, signal)
   const onWait = (): void => onProgress?.({ phase: 'verifying', done: size, total: size })
   /** The bytes that the service should have by now, and the most that it has had. */
-  let [expected, most] = [0, 0]
+  let [expected, peak] = [0, 0]
   let restarts = 0
 
   for (let uploaded = false; ; uploaded = true) {
     // An earlier process may have sent the last part.
-    const patience = expected === size || operation.parts ? hashingTime(size) : 0
-    const answer = await add({ patience, onWait }).catch(explainReplay)
+    const busyTimeout = expected === size || operation.parts ? hashingTimeout(size) : 0
+    const answer = await add({ busyTimeout, onWait }).catch(explainReplay)
     const result = expectResult(answer.result, 'ok/add', 'need/upload') as Added | NeedUpload | NeedParts
     if (result.can === 'ok/add') return storedOf(car, operation, result, uploaded)
 
@@ -107,11 +107,11 @@ export async function upload(session: Session, slots: LimitFunction, car: Car, o
         throw final
       }
     }
-    if (received > most) backoff.reset()
-    most = Math.max(most, received)
+    if (received > peak) backoff.reset()
+    peak = Math.max(peak, received)
     if (received < expected) {
-      const mismatch = new TurnedDown('The bytes that arrived did not match their CID.')
-      await failed(mismatch, 'parts' in result && ++restarts >= PARTED_TRIES)
+      const mismatch = new UploadRejected('The bytes that arrived did not match their CID.')
+      await failed(mismatch, 'parts' in result && ++restarts >= MAX_MULTIPART_ATTEMPTS)
     }
     try {
       expected = await sender.send(result)

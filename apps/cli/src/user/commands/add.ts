@@ -63,7 +63,7 @@ export const add: Action<SourceOptions & { private?: boolean }> = async (termina
     throw new Failure('usage', 'Standard input can be added only once.')
   const connected = await connection(terminal, options)
   const { client, session } = connected
-  if (options.private) session.require('account/update', 'keep content private')
+  if (options.private) session.require('privateItems')
   const most = paths.includes('-') ? await mostOfStream(connected) : largestCar(session)
   const batch = paths.length > 1 ? new BatchProgress(terminal, paths.length) : undefined
   // A signal each: adding a listener to a shared one takes as long as it has listeners.

@@ -30,16 +30,16 @@ async function restoreItems(terminal: Terminal, client: Client, items: string[])
   )
 }
 
-/** In the order of the trash, so that what was added first gets the room. */
+/** In the order of the trash, so that what was added first is restored first if the quota runs out. */
 async function restoreAll(terminal: Terminal, client: Client, before = Number.POSITIVE_INFINITY): Promise<void> {
-  let [found, withoutRoom] = [0, 0]
+  let [found, overQuota] = [0, 0]
   async function restoreOne(item: TrashItem): Promise<void> {
     const { link, name } = item
     try {
       await client.restore(link)
       terminal.print({ link, name }, `Restored ${titleOf(item)}`)
     } catch (error) {
-      const isRepeat = hasCode(error, 'quota') && withoutRoom++ > 0
+      const isRepeat = hasCode(error, 'quota') && overQuota++ > 0
       if (!isRepeat || terminal.json) report(terminal, error, { link: String(link) })
     }
   }
@@ -49,9 +49,9 @@ async function restoreAll(terminal: Terminal, client: Client, before = Number.PO
     await pLimit(BATCH).map(items, restoreOne)
   }
   if (found === 0 && !terminal.json) terminal.note('There is nothing to restore.')
-  if (withoutRoom > 0) {
+  if (overQuota > 0) {
     const remedy = '`carport rm --key <key>` removes what a stolen key added.'
-    terminal.note(`carport: no room for ${plural(withoutRoom, 'item')} of ${found}. ${remedy}`)
+    terminal.note(`carport: not enough quota for ${plural(overQuota, 'item')} of ${found}. ${remedy}`)
   }
 }
 

@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createServer, request } from 'node:http'
 import { createServer as createTlsServer } from 'node:https'
-import { connect, createServer as createTcpServer, Socket } from 'node:net'
+import { connect, createServer as createTcpServer } from 'node:net'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import tls from 'node:tls'
@@ -15,7 +15,6 @@ import { scratchFolder } from '#test/scratch'
 import { exchange } from '../../../../../packages/client/src/net/http.ts'
 import { put } from '../../../../../packages/client/src/net/put.ts'
 import { freePort } from '../../serve/free-port.ts'
-import { race } from './dial.ts'
 import { nodeNetwork } from './network.ts'
 
 useNetwork(nodeNetwork)
@@ -68,7 +67,8 @@ async function expectToWork(origin: string) {
   const { body } = await exchange(`${origin}/moved`, { headers: { range: 'bytes=5-' } })
   expect(String(Buffer.from(body))).toBe('GET /here bytes=5-')
   const upload = { url: `${origin}/up`, headers: {}, parts: [Buffer.from('abc')], size: 3, onSent() {} }
-  expect(await put(upload)).toEqual({ status: 200, body: 'PUT /up abc' })
+  const answer = await put(upload)
+  expect([answer.status, String(Buffer.from(answer.body))]).toEqual([200, 'PUT /up abc'])
 }
 const failure = (url: string) => discover(url, { retries: 0 }).catch(({ message }) => message)
 
@@ -83,19 +83,36 @@ test('requests, redirects and uploads go through HTTP_PROXY, whose own pages are
   expect(await failure(origin)).toMatch(/HTTP 407.* wants a user and password/)
 })
 
-test('a SOCKS proxy is told the name', async () => {
+async function startSocks() {
   const names = []
   const socks = createTcpServer(async (socket) => {
     await once(socket, 'data')
     socket.write(Buffer.of(5, 0))
     const [asked] = await once(socket, 'data')
-    names.push(String(asked.subarray(5, -2)))
+    names.push(asked[3] === 1 ? asked.subarray(4, -2).join('.') : String(asked.subarray(5, -2)))
     socket.write(Buffer.of(5, 0, 0, 1, 0, 0, 0, 0, 0, 0))
     splice(socket, connect(asked.readUInt16BE(asked.length - 2), '127.0.0.1'))
   })
-  vi.stubEnv('NO_PROXY', 'other.test').stubEnv('ALL_PROXY', `socks5h://127.0.0.1:${await listening(socks)}`)
+  vi.stubEnv('NO_PROXY', 'other.test')
+  return { names, at: `127.0.0.1:${await listening(socks)}` }
+}
+
+test.each([
+  ['socks5h', 'localhost'],
+  ['socks5', '127.0.0.1'],
+])('a %s proxy is asked for %s', async (scheme, host) => {
+  const { names, at } = await startSocks()
+  vi.stubEnv('ALL_PROXY', `${scheme}://${at}`)
   await expectToWork(`http://localhost:${await listening(createServer(echo))}`)
-  expect(new Set(names)).toEqual(new Set(['localhost']))
+  expect(new Set(names)).toEqual(new Set([host]))
+})
+
+test('credentials do not follow a redirect to another origin', async () => {
+  const other = await listening(createServer(({ headers }, outgoing) => outgoing.end(headers.authorization ?? 'none')))
+  const location = `http://127.0.0.1:${other}/`
+  const first = await listening(createServer((_, outgoing) => outgoing.writeHead(307, { location }).end()))
+  const { body } = await exchange(`http://a.localhost:${first}/`, { headers: { authorization: 'Bearer secret' } })
+  expect(String(Buffer.from(body))).toBe('none')
 })
 
 test('a proxy that is down, an unknown host and a port without TLS are told apart', async () => {
@@ -135,6 +152,16 @@ describe.runIf(needs('openssl', findProgram('openssl'), 'apt-get install openssl
     expect(await failure(`https://127.0.0.1:${port}`)).toContain('is for another host name')
   })
 
+  test('TLS works through a SOCKS proxy, and to an HTTPS proxy', async () => {
+    const [socks, port] = [await startSocks(), await start()]
+    trust()
+    vi.stubEnv('ALL_PROXY', `socks5h://${socks.at}`)
+    await expectToWork(`https://localhost:${port}`)
+    expect(socks.names).toContain('localhost')
+    vi.stubEnv('ALL_PROXY', `https://localhost:${port}`)
+    expect(String(Buffer.from((await exchange('http://a.test/x', {})).body))).toBe('GET http://a.test/x ')
+  })
+
   test('HTTPS_PROXY is asked for a tunnel, and sees no request', async () => {
     const [proxy, port] = [await startProxy(), await start()]
     trust()
@@ -144,15 +171,4 @@ describe.runIf(needs('openssl', findProgram('openssl'), 'apt-get install openssl
     vi.stubEnv('HTTPS_PROXY', proxy.at)
     expect(await failure(`https://localhost:${await start()}`)).toMatch(/HTTP 407\. Put a user .* into HTTPS_PROXY/)
   })
-})
-
-test('a slow handshake wins although the next address was tried and has failed', async () => {
-  vi.useFakeTimers()
-  const sockets = { slow: new Socket(), unusable: new Socket() }
-  const racing = race(['slow', 'unusable'], (address) => sockets[address])
-  vi.advanceTimersByTime(300)
-  sockets.unusable.emit('error', new Error('no route'))
-  vi.advanceTimersByTime(5000)
-  sockets.slow.emit('connect')
-  expect([(await racing) === sockets.slow, sockets.slow.destroyed]).toEqual([true, false])
 })

@@ -1,4 +1,4 @@
-// Which proxy leads to a URL, by the variables that curl reads.
+// Chooses the proxy for a URL from curl's variables. undici's EnvHttpProxyAgent has no ALL_PROXY and no CIDR ranges.
 import { BlockList, isIP } from 'node:net'
 import { CarportError } from '#client'
 
@@ -19,13 +19,12 @@ const SCHEMES = ['http', 'https', 'socks4', 'socks4a', 'socks5', 'socks5h'] as c
 export const hostOf = ({ hostname }: URL): string => hostname.replace(/^\[|\]$/g, '')
 export const portOf = ({ port, protocol }: URL): number => Number(port || (protocol === 'https:' ? 443 : 80))
 export const authority = (host: string, port: number): string => `${isIP(host) === 6 ? `[${host}]` : host}:${port}`
-export const isLocalName = (host: string): boolean => /(^|\.)localhost\.?$/.test(host)
 
 /** For messages: it has no password. */
 export const describeProxy = ({ host, port, variable }: ProxyServer): string =>
   `the proxy at ${authority(host, port)} (${variable})`
 
-/** The first of these variables that has a value. Small letters go before capitals. */
+/** The first of these variables that has a value. Lower case takes precedence. */
 function firstSet(env: Variables, ...names: string[]): { variable: string; value: string } | undefined {
   const variable = names.flatMap((name) => [name, name.toUpperCase()]).find((name) => env[name]?.trim())
   return variable === undefined ? undefined : { variable, value: env[variable]?.trim() ?? '' }
@@ -56,7 +55,7 @@ function parseProxy(variable: string, value: string): ProxyServer {
   const text = /^[a-z\d]+:\/\//i.test(value) ? value : `http://${value}`
   const url = URL.canParse(text) ? new URL(text) : undefined
   const scheme = SCHEMES.find((one) => `${one}:` === url?.protocol.replace('socks:', 'socks4:'))
-  // An "@" after the host is the rest of a password, and then the host is a part of it too.
+  // An "@" after the host means an unescaped password, part of which was parsed as the host.
   if (!url?.hostname || !scheme || (url.pathname + url.search + url.hash).includes('@')) {
     const form = 'such as http://user:password@proxy.example.org:3128, with the password percent-encoded'
     throw new CarportError('invalid', `${variable} must be the URL of an HTTP, HTTPS or SOCKS proxy, ${form}.`)
@@ -77,9 +76,6 @@ export function proxyFor(url: URL, env: Variables = process.env): ProxyServer | 
     : parseProxy(proxy.variable, proxy.value)
 }
 
-export function authorization({ credentials }: ProxyServer): Record<string, string> {
-  if (!credentials) return {}
-  return {
-    'proxy-authorization': `Basic ${Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')}`,
-  }
-}
+/** An HTTP proxy receives plain requests as they are, and is asked for a tunnel only for TLS. */
+export const isForwarded = (url: URL, { scheme }: ProxyServer): boolean =>
+  url.protocol === 'http:' && scheme.startsWith('http')

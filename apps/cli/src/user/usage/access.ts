@@ -25,7 +25,7 @@ export function addAccessCommands(define: Define): void {
     .option('--can <abilities...>', 'any of add, remove, get, list, read (default: add)')
     .option('--link <cid>', 'only this CAR')
     .option('--size <size>', 'the largest CAR that may be added, such as 500MB')
-    .option('--budget <size>', 'the most that it may have stored at a time, such as 2GB')
+    .option('--budget <size>', 'the limit on what it may have stored at a time, such as 2GB')
     .option('--lifetime <time>', 'such as 30m, 12h or 90d; 365d at most', '30d')
     .option('--name <text>', 'a name to know it by')
   define({
@@ -45,7 +45,7 @@ export function addAccessCommands(define: Define): void {
   define({
     usage: 'request <car>',
     summary: 'write the signed request that adds a CAR, for another program to post',
-    details: 'It is good for an hour.',
+    details: 'It is valid for an hour.',
     examples: [
       'carport request site.car -o add.car',
       "curl -H 'Accept: application/json' --data-binary @add.car http://127.0.0.1:8787",

@@ -27,7 +27,7 @@ export function addContentCommands(define: Define): void {
   define({
     usage: 'ls [text]',
     summary: 'list what is stored, newest first',
-    details: 'With a text, only the names that hold it.',
+    details: 'With a text, only the names that contain it; with a CID, that item.',
     examples: ['carport ls --limit 10', 'carport ls .jpg --json | jq -r .url', 'carport ls --trash'],
     load: async () => (await import('../commands/ls.ts')).ls,
   })
@@ -64,7 +64,7 @@ export function addContentCommands(define: Define): void {
     .option('--before <time>', 'with --all: only what was added before "2026-12-21 08:30", or 12h ago')
   define({
     usage: 'receipt <item>',
-    summary: "get the service's signed word that it has an item",
+    summary: 'get a signed receipt for an item',
     details: ITEM,
     examples: ['carport receipt photo.jpg -o photo.receipt', 'carport inspect photo.receipt'],
     load: async () => (await import('../commands/receipt.ts')).receipt,

@@ -3,12 +3,19 @@ import type { Action } from '../run.ts'
 
 export interface Definition {
   usage: string
+  /** Makes it a subcommand, such as `project ls`. The parent command is created on first use. */
+  parent?: Parent
   summary: string
   details?: string
   examples: string[]
   /** It talks to no service. */
   offline?: boolean
   load(): Promise<Action<never>>
+}
+
+export interface Parent {
+  name: string
+  summary: string
 }
 
 export type Define = (definition: Definition) => Command

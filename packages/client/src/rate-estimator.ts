@@ -1,7 +1,7 @@
 import { SECOND } from '#protocol'
 import type { Progress } from './options.ts'
 
-export interface Pace {
+export interface TransferRate {
   /** Bytes a second. */
   rate?: number
   /** Milliseconds. */
@@ -12,11 +12,11 @@ const WINDOW = 10 * SECOND
 const SAMPLE_INTERVAL = SECOND / 2
 
 /** The rate of one transfer's phase over the last seconds, and the time left at that rate. */
-export class Meter {
+export class RateEstimator {
   #phase?: string
   #samples: { time: number; done: number }[] = []
 
-  read({ phase, done, total }: Progress, time = Date.now()): Pace {
+  read({ phase, done, total }: Progress, time = Date.now()): TransferRate {
     const last = this.#samples.at(-1)
     if (phase !== this.#phase || !last || done < last.done) this.#samples = [{ time, done }]
     else if (time - last.time >= SAMPLE_INTERVAL) this.#samples.push({ time, done })

@@ -1,4 +1,4 @@
-// Whether a delegation still holds. No operation asks that, so one that it covers, and that changes nothing, is sent.
+// Checks whether a delegation is still valid. No operation does that, so this sends a covered one that has no effect.
 import { type Capability, contentLink, LIMITS, type Operation, termsOf } from '#protocol'
 import { hasCode } from './errors.ts'
 import type { Session } from './session.ts'
@@ -6,7 +6,7 @@ import type { Session } from './session.ts'
 /** No bytes have this hash. */
 const NOTHING = contentLink(new Uint8Array(32))
 
-function harmless(session: Session, capability: Capability): Capability | undefined {
+function probeFor(session: Session, capability: Capability): Capability | undefined {
   const { can, fields } = termsOf(capability)
   const { budget: _, ...caveats } = Object.fromEntries(fields)
   const covered = { can, with: capability.with, ...caveats }
@@ -15,13 +15,13 @@ function harmless(session: Session, capability: Capability): Capability | undefi
   if (can === 'store/remove') return fields.has('link') ? undefined : { ...covered, link: NOTHING }
   if (can !== 'store/add') return undefined
   // Each is refused for what it says, but only after its proofs have been checked.
-  if (session.offers('account/update')) return { link: NOTHING, ...covered, abandon: true, receipt: true }
+  if (session.supports('abandon')) return { link: NOTHING, ...covered, abandon: true, receipt: true }
   return fields.has('size') ? undefined : { link: NOTHING, ...covered, size: LIMITS.contentBytes + 1 }
 }
 
 /** Throws if the service turns the delegation down. False if there is no way to ask. */
 export async function checkDelegation(session: Session, capabilities: Capability[]): Promise<boolean> {
-  const probe = capabilities.map((capability) => harmless(session, capability)).find(Boolean)
+  const probe = capabilities.map((capability) => probeFor(session, capability)).find(Boolean)
   if (!probe) return false
   await session.perform(probe as Operation).catch((error) => {
     if (!hasCode(error, 'not-found', 'invalid', 'too-large')) throw error

@@ -1,4 +1,4 @@
-// Refusals that need not wait until the content has been read.
+// Checks of size and quota that run before the content is read.
 import { type Item, LIMITS } from '#protocol'
 import { type Content, leastCarSize, type PackOptions } from '../content/pack.ts'
 import type { PathEntry } from '../content/tree.ts'
@@ -8,10 +8,10 @@ import { pagesOf } from '../pages.ts'
 import { expectResult, type Session } from '../session.ts'
 import { formatSize } from '../size.ts'
 
-/** Less is read sooner than the service is asked. */
-const WORTH_ASKING = 2 ** 20
-/** Looking through more takes longer than reading. */
-const MOST_ITEMS = 20_000
+/** Smaller content takes less time to read than a request to the service. */
+const MIN_CHECKED_BYTES = 2 ** 20
+/** Listing more items would take longer than reading the content. */
+const MAX_SCANNED_ITEMS = 20_000
 
 export const largestCar = ({ features }: Session): number => Math.max(features.partedBytes ?? 0, LIMITS.contentBytes)
 
@@ -22,43 +22,43 @@ export function checkSize(session: Session, size: number): void {
   throw new CarportError('too-large', message)
 }
 
-function describeRoom(needed: number, used: number, limit: number): string {
+function describeShortfall(needed: number, used: number, limit: number): string {
   const left = Math.max(0, limit - used)
   const show = formatSize(needed) === formatSize(left) ? (bytes: number) => `${bytes} bytes` : formatSize
   return `It needs at least ${show(needed)}, and ${show(left)} of ${formatSize(limit)} is left.`
 }
 
-/** Each name takes a link and at most a folder's node; each mebibyte a link. */
-function mostCarSize(content: Content, least: number): number {
+/** An upper bound: each name costs a link and possibly a folder node, and each mebibyte costs a link. */
+function maxCarSize(content: Content, least: number): number {
   const paths = Array.isArray(content) ? (content as readonly PathEntry[]) : []
   const names = paths.reduce((sum, { path, symlink }) => sum + 3 * (path.length + (symlink?.length ?? 0)), 0)
   const nodes = paths.reduce((sum, { path }) => sum + path.split('/').length, 16)
   return least * 1.001 + names + 256 * nodes
 }
 
-/** Content that the account has, stored or pending, needs no more room. Before reading, only its size can tell. */
-async function mayHold(session: Session, least: number, most: number, signal?: AbortSignal): Promise<boolean> {
-  const fits = ({ size }: Item): boolean => size === undefined || (size >= least && size <= most)
+/** Content that the account has, stored or pending, needs no more quota. Before reading, only sizes can be compared. */
+async function mayHold(session: Session, least: number, max: number, signal?: AbortSignal): Promise<boolean> {
+  const fits = ({ size }: Item): boolean => size === undefined || (size >= least && size <= max)
   let seen = 0
   for await (const items of pagesOf((page) => list(session, { ...page, signal }))) {
     seen += items.length
-    if (items.some(fits) || seen >= MOST_ITEMS) return true
+    if (items.some(fits) || seen >= MAX_SCANNED_ITEMS) return true
   }
   return false
 }
 
-export async function checkRoom(session: Session, content: Content, options: PackOptions): Promise<void> {
+export async function checkCapacity(session: Session, content: Content, options: PackOptions): Promise<void> {
   const { signal } = options
   const least = leastCarSize(content, options)
   const { owner, isDelegate } = session.keyring
   checkSize(session, least)
   // A delegate may not ask about the account.
-  if (least < WORTH_ASKING || isDelegate) return
+  if (least < MIN_CHECKED_BYTES || isDelegate) return
   const info = expectResult(await session.perform({ can: 'account/info', with: owner }, signal), 'ok/info')
   const [used, limit] = [info.used + info.reserved, info.limit]
-  if (used + least <= limit || (least <= used && (await mayHold(session, least, mostCarSize(content, least), signal))))
+  if (used + least <= limit || (least <= used && (await mayHold(session, least, maxCarSize(content, least), signal))))
     return
-  throw new CarportError('quota', `That is over the quota. ${describeRoom(least, used, limit)}`, {
+  throw new CarportError('quota', `That is over the quota. ${describeShortfall(least, used, limit)}`, {
     used: info.used,
     limit,
   })

@@ -1,0 +1,27 @@
+// What a service can do, according to its /info.
+
+/** Version 0.1 states none of this. */
+export interface Features {
+  operations: string[]
+  gateway?: { url: string; subdomainUrl?: string }
+  partBytes?: number
+  partedBytes?: number
+  /** The smallest `partSize` that an Add may ask for. Absent if the service does not take that field. */
+  minPartBytes?: number
+  /** Its DIDs before its key was replaced. */
+  formerDids: string[]
+  /** The quota of a wallet's account, if it is above 0. */
+  walletQuota?: number
+}
+
+/** /info lists operations but not their fields, so a field is detected by an operation that was released with it. */
+export const FEATURES = {
+  privateItems: { operation: 'account/read', purpose: 'keep content private' },
+  budgets: { operation: 'account/delegate', purpose: 'keep a budget' },
+  receipts: { operation: 'account/update', purpose: 'give receipts' },
+  listFilters: { operation: 'account/update', purpose: 'find content by its root CID' },
+  addDetails: { operation: 'account/update', purpose: 'describe what was added' },
+  abandon: { operation: 'account/update', purpose: 'abandon an upload' },
+} as const
+
+export type Feature = keyof typeof FEATURES
