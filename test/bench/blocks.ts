@@ -30,7 +30,7 @@ async function tinyBlocks() {
 }
 
 async function withSql(product, work) {
-  const database = openDatabase(await product.databaseUrl(), { patience: 3600 })
+  const database = openDatabase(await product.databaseUrl(), { statementTimeout: 3600 })
   await work(database.sql).finally(database.close)
 }
 

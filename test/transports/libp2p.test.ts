@@ -13,7 +13,7 @@ import { decodeResponse, encodeRequest, LIMITS, linkOf, sha256, utf8 } from '#pr
 import { carOf, rawBlock } from '#test/cars'
 import { content, contentOf } from '#test/keys'
 import { testUpload } from '#test/upload'
-import { Pacer } from '../../apps/upload/src/transports/api/pacer.ts'
+import { CpuLimiter } from '../../apps/upload/src/transports/cpu-limiter.ts'
 import { libp2pTransport } from '../../packages/client/src/libp2p.ts'
 import { LIBP2P, peerAddress, tokenOf } from './support.ts'
 
@@ -202,7 +202,7 @@ test.each([UPLOAD_PROTOCOL, BITSWAP])(
       ticker = setImmediate(tick)
     })
     const turns = new Set()
-    const charge = vi.spyOn(Pacer.prototype, 'charge').mockImplementation(() => void turns.add(turn))
+    const charge = vi.spyOn(CpuLimiter.prototype, 'charge').mockImplementation(() => void turns.add(turn))
     onTestFinished(() => {
       clearImmediate(ticker)
       charge.mockRestore()

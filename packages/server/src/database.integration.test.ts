@@ -25,7 +25,7 @@ test.concurrent.for([
   ],
 ])('a replica that is cut off %s gives its locks back', async ([, transact], { expect, onTestFinished }) => {
   const [line, id] = [await startRelay(url), randomInt(2 ** 31)]
-  const database = openDatabase(line.url, { patience: 8, connectTimeout: 60 })
+  const database = openDatabase(line.url, { statementTimeout: 8, connectTimeout: 60 })
   onTestFinished(() => line.stop().then(database.close))
   const holders = () => query(url, `select from pg_locks where locktype = 'advisory' and objid = ${id}`)
   transact(database, `select pg_advisory_xact_lock(${id})`, line).catch(() => {})

@@ -18,28 +18,29 @@ export interface DatabaseOptions {
   prepare?: boolean
   connections?: number
   /** Seconds for one statement. The default suits work that a client waits for. */
-  patience?: number
+  statementTimeout?: number
   /** Seconds. 0 is no limit. */
   connectTimeout?: number
 }
 
-const PATIENCE = 15
+const STATEMENT_TIMEOUT = 15
 const CONNECT_TIMEOUT = 3
 
 export function openDatabase(url: string, options: DatabaseOptions = {}): Database {
-  const { prepare = false, connections = 10, patience = PATIENCE, connectTimeout = CONNECT_TIMEOUT } = options
+  const { prepare = false, connections = 10 } = options
+  const { statementTimeout = STATEMENT_TIMEOUT, connectTimeout = CONNECT_TIMEOUT } = options
   // The driver's other limits run while it connects, and must not cut a longer wait short.
   const afterConnecting = (seconds: number): number =>
     connectTimeout === 0 ? 0 : seconds + Math.max(0, connectTimeout - CONNECT_TIMEOUT)
   const sql = postgres(url, {
     prepare,
     max: connections,
-    // When one statement ends, PgBouncer gives the server away, though the description of the next is on its way back.
+    // PgBouncer reassigns the server connection when a statement ends, even if a pipelined one is still in flight.
     ...(!prepare && { max_pipeline: 1 }),
     // An outage must become an error that clients can retry, not a growing queue.
     connect_timeout: connectTimeout,
     queue_timeout: afterConnecting(5),
-    query_timeout: afterConnecting(patience),
+    query_timeout: afterConnecting(statementTimeout),
     cancel_timeout: 2,
     backoff: () => 0.2,
     onnotice: () => {},
@@ -47,18 +48,21 @@ export function openDatabase(url: string, options: DatabaseOptions = {}): Databa
     // Sizes and times in milliseconds are int8, and all fit a double.
     types: { int8: { to: 20, from: [20], serialize: String, parse: Number } },
   }) as unknown as Sql
-  boundTransactions(sql, 2 * patience)
+  boundTransactions(sql, 2 * statementTimeout)
   return { sql, orm: drizzle(sql), close: () => sql.end({ timeout: 2 }) }
 }
 
 type Work = (tx: Transaction) => unknown
 
 /**
- * For the start of a transaction. A replica that is cut off in the middle of one would else keep its locks until TCP
- * gives up, which takes hours; and PgBouncer refuses these as settings of the connection. The idle limit does not run
- * between the description of a statement and its execution: Postgres 17 has a limit on the whole, older ones must probe.
+ * Sets timeouts at the start of a transaction, since PgBouncer refuses them as connection settings. Without them, a
+ * replica that loses its network keeps its locks until TCP gives up, which takes hours. The idle timeout does not run
+ * between a statement's Describe and Execute, so Postgres 17 also gets a transaction timeout, and older ones keepalives.
  */
-export function limitTransaction(tx: Transaction | Connection, seconds = 2 * PATIENCE): postgres.PendingQuery<[]> {
+export function limitTransaction(
+  tx: Transaction | Connection,
+  seconds = 2 * STATEMENT_TIMEOUT,
+): postgres.PendingQuery<[]> {
   return tx.unsafe<[]>(
     `select set_config('idle_in_transaction_session_timeout', '10s', true),
       case when current_setting('transaction_timeout', true) is not null

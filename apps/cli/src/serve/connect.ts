@@ -15,7 +15,7 @@ import { packagePath } from '../package-path.ts'
 type App = 'upload' | 'verifier'
 
 /** Seconds. A migration or an operator's command may go through a whole table, and no client waits for it. */
-export const LONG_PATIENCE = 3600
+export const LONG_STATEMENT_TIMEOUT = 3600
 
 const ADVICE: [RegExp, string][] = [
   [/^CONNECT_TIMEOUT$/, 'If it takes longer to wake, add ?connect_timeout=30.'],
@@ -31,8 +31,12 @@ export async function prepareDatabase(
   log: Log,
 ): Promise<(options?: DatabaseOptions) => Database> {
   const { parameters = {}, connectTimeout, connections } = settings
-  async function briefly<T>(url: string, patience: number, work: (database: Database) => Promise<T>): Promise<T> {
-    const database = openDatabase(url, { connections: 1, patience, connectTimeout })
+  async function briefly<T>(
+    url: string,
+    statementTimeout: number,
+    work: (database: Database) => Promise<T>,
+  ): Promise<T> {
+    const database = openDatabase(url, { connections: 1, statementTimeout, connectTimeout })
     return work(database).finally(database.close)
   }
   try {
@@ -43,7 +47,7 @@ export async function prepareDatabase(
     const known = Object.entries(parameters).filter(([name]) => !ignored.includes(name))
     const complete = withParameters(url, Object.fromEntries(known))
 
-    await briefly(complete, LONG_PATIENCE, async (database) => {
+    await briefly(complete, LONG_STATEMENT_TIMEOUT, async (database) => {
       for (const app of apps) await migrate(database, app, packagePath(`drizzle/${app}`))
     })
     const prepare = settings.prepare ?? traits.direct

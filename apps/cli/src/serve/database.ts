@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Database, type Log, type Settings, SetupError } from '#server'
-import { LONG_PATIENCE, prepareDatabase } from './connect.ts'
+import { LONG_STATEMENT_TIMEOUT, prepareDatabase } from './connect.ts'
 import { tryLock } from './lock.ts'
 import { runningPostgresUrl, startPostgres } from './postgres/index.ts'
 
@@ -19,7 +19,7 @@ export async function withDatabase<T>(
 ): Promise<T> {
   async function workOn(url: string): Promise<T> {
     const openPool = await prepareDatabase(settings, url, ['upload', 'verifier'], log)
-    const database = openPool({ patience: LONG_PATIENCE })
+    const database = openPool({ statementTimeout: LONG_STATEMENT_TIMEOUT })
     return work(database).finally(database.close)
   }
   if (settings.database.url) return workOn(settings.database.url)

@@ -4,7 +4,7 @@ import type { IncomingMessage } from 'node:http'
 import type { Duplex } from 'node:stream'
 import { type WebSocket, WebSocketServer } from 'ws'
 import { CAR_TYPE, LIMITS, MINUTE, malformed, tooLarge } from '#protocol'
-import { type Log, type MemoryBudget, type MemoryPool, Tally, toProtocolError } from '#server'
+import { Capacity, type Log, type MemoryBudget, type MemoryPool, toProtocolError } from '#server'
 import type { Pipeline } from '../pipeline/pipeline.ts'
 
 export interface SocketDeps {
@@ -16,11 +16,9 @@ export interface SocketDeps {
   idleTimeout?: number
 }
 
-const MOST_SOCKETS = 4096
-const MOST_FOR_A_CLIENT = 256
 /** A message a little too large is still read, so that the refusal can say why; beyond that the socket is closed. */
 const MOST_BYTES = LIMITS.requestBytes + 4 * 1024 * 1024
-/** Each 16 KiB that a message has brought buys it a second more, up to the idle timeout. */
+/** Each 16 KiB of a message extends its deadline by a second, up to the idle timeout. */
 const BYTES_PER_MS = 16
 
 interface Message {
@@ -30,7 +28,7 @@ interface Message {
 }
 
 /** Returns a function that closes the socket once the request under way has been answered. */
-function converse(ws: WebSocket, socket: Duplex, client: string, deps: SocketDeps): () => void {
+function serveSocket(ws: WebSocket, socket: Duplex, client: string, deps: SocketDeps): () => void {
   const { pipeline, memoryPool, log, idleTimeout = MINUTE } = deps
   const queue: Message[] = []
   let memory = memoryPool.budget(client)
@@ -130,7 +128,7 @@ export interface Sockets {
 export function createSockets(deps: SocketDeps): Sockets {
   const server = new WebSocketServer({ noServer: true, maxPayload: MOST_BYTES, clientTracking: false, autoPong: false })
   const closers = new Set<() => void>()
-  const byClient = new Tally()
+  const sockets = new Capacity({ total: 4096, perClient: 256 })
 
   return {
     upgrade(request, socket, head) {
@@ -140,16 +138,13 @@ export function createSockets(deps: SocketDeps): Sockets {
         socket.end(`HTTP/1.1 ${status}\r\nconnection: close\r\ncontent-length: 0\r\n\r\n`, () => socket.destroy())
       }
       if (request.url?.split('?')[0] !== '/ws') return refuse('404 Not Found')
-      if (byClient.of(client) >= MOST_FOR_A_CLIENT) return refuse('429 Too Many Requests')
-      if (closers.size >= MOST_SOCKETS) return refuse('503 Service Unavailable')
+      const limit = sockets.exceededBy(client)
+      if (limit) return refuse(limit === 'perClient' ? '429 Too Many Requests' : '503 Service Unavailable')
+      socket.once('close', sockets.acquire(client).release)
       server.handleUpgrade(request, socket, head, (ws) => {
-        const close = converse(ws, socket, client, deps)
+        const close = serveSocket(ws, socket, client, deps)
         closers.add(close)
-        byClient.add(client, 1)
-        socket.once('close', () => {
-          closers.delete(close)
-          byClient.add(client, -1)
-        })
+        socket.once('close', () => closers.delete(close))
       })
     },
     close() {

@@ -1,6 +1,6 @@
 import { and, inArray, lte, ne, or } from 'drizzle-orm'
 import { SECOND } from '#protocol'
-import { Tally } from '#server'
+import { Capacity } from '#server'
 import type { VerifierDeps } from '../dependencies.ts'
 import { signups } from '../schema.ts'
 
@@ -14,20 +14,19 @@ const BOUNDS = { wait: 25 * SECOND, total: 5000, perClient: 100 }
 /** The polls that wait in this process. They hold no database connection: one query looks after them all. */
 export class Waiters {
   readonly #waiting = new Set<Waiter>()
-  readonly #byClient = new Tally()
-  readonly #bounds: typeof BOUNDS
+  readonly #capacity: Capacity
+  readonly #timeout: number
   #closed = false
 
   constructor(bounds = BOUNDS) {
-    this.#bounds = bounds
+    this.#capacity = new Capacity(bounds)
+    this.#timeout = bounds.wait
   }
 
-  /** Resolves when the signup may have ended or the time is up; with `false`, at once, if there is no room to wait. */
+  /** Resolves when the signup may have ended or the time is up; with `false`, at once, if too many are waiting. */
   async wait(signup: string, client: string, signal: AbortSignal): Promise<boolean> {
-    const { wait, total, perClient } = this.#bounds
-    const full = this.#waiting.size >= total || this.#byClient.of(client) >= perClient
-    if (this.#closed || signal.aborted || full) return false
-    this.#byClient.add(client, 1)
+    const lease = !this.#closed && !signal.aborted && this.#capacity.tryAcquire(client)
+    if (!lease) return false
     await new Promise<void>((resolve) => {
       const release = (): void => {
         clearTimeout(timer)
@@ -36,11 +35,11 @@ export class Waiters {
         resolve()
       }
       const waiter = { signup, release }
-      const timer = setTimeout(release, wait)
+      const timer = setTimeout(release, this.#timeout)
       signal.addEventListener('abort', release)
       this.#waiting.add(waiter)
     })
-    this.#byClient.add(client, -1)
+    lease.release()
     return true
   }
 

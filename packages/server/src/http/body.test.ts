@@ -2,8 +2,8 @@ import { PassThrough } from 'node:stream'
 import { Hono } from 'hono'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { SECOND } from '#protocol'
+import { MemoryPool } from '../limits/memory.ts'
 import { readBody } from './body.ts'
-import { MemoryPool } from './memory.ts'
 
 const KiB = 1024
 const MiB = 1024 * KiB

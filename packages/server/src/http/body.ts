@@ -2,13 +2,13 @@ import { Readable } from 'node:stream'
 import type { Context } from 'hono'
 import { ProtocolError, SECOND } from '#protocol'
 import { discard } from '../discard.ts'
+import type { MemoryBudget } from '../limits/memory.ts'
 import type { HttpEnv } from '../service.ts'
-import type { MemoryBudget } from './memory.ts'
 
 /** A client that is still sending would miss the refusal if we hung up at once. */
 const DRAIN_BYTES = 4 * 1024 * 1024
-const PATIENCE = 20 * SECOND
-/** Each 16 KiB buys a second more, up to the patience: a slow line is served, a trickle or a stall is not. */
+const IDLE_TIMEOUT = 20 * SECOND
+/** Each 16 KiB extends the deadline by a second, up to the idle timeout. A slow link passes, and a trickle does not. */
 const BYTES_PER_MS = 16
 
 /** The body as a Node stream: the socket's own where there is one, which is much faster than a web stream. */
@@ -34,15 +34,15 @@ export function readBody(c: Context<HttpEnv>, limit: number, memory?: MemoryBudg
     new ProtocolError('too-large', `The request is larger than ${limit} bytes. Split it into smaller ones.`)
   const declared = declaredLength(c) ?? 0
   const stream = bodyStream(c)
-  let deadline = performance.now() + PATIENCE
+  let deadline = performance.now() + IDLE_TIMEOUT
 
   return new Promise((resolve, reject) => {
     const chunks: Uint8Array[] = []
     let size = 0
     let refusal: unknown = declared > limit ? tooLarge() : undefined
-    let timer = setTimeout(watch, PATIENCE)
+    let timer = setTimeout(watch, IDLE_TIMEOUT)
 
-    function giveUp(error: unknown): void {
+    function abort(error: unknown): void {
       clearTimeout(timer)
       discard(chunks.splice(0))
       stream.off('data', receive).pause()
@@ -54,12 +54,12 @@ export function readBody(c: Context<HttpEnv>, limit: number, memory?: MemoryBudg
     function watch(): void {
       const left = deadline - performance.now()
       if (left > 0) timer = setTimeout(watch, left)
-      else giveUp(refusal ?? new ProtocolError('malformed', 'The body came too slowly, and was cut off.'))
+      else abort(refusal ?? new ProtocolError('malformed', 'The body came too slowly, and was cut off.'))
     }
 
     function receive(chunk: Uint8Array): void {
       size += chunk.length
-      deadline = Math.min(deadline + chunk.length / BYTES_PER_MS, performance.now() + PATIENCE)
+      deadline = Math.min(deadline + chunk.length / BYTES_PER_MS, performance.now() + IDLE_TIMEOUT)
       try {
         if (refusal) throw refusal
         if (size > limit) throw tooLarge()
@@ -69,12 +69,12 @@ export function readBody(c: Context<HttpEnv>, limit: number, memory?: MemoryBudg
       } catch (error) {
         refusal = error
         discard([...chunks.splice(0), chunk])
-        if (size > limit + DRAIN_BYTES) giveUp(error)
+        if (size > limit + DRAIN_BYTES) abort(error)
       }
     }
 
     stream.on('data', receive)
-    stream.on('error', () => giveUp(new ProtocolError('malformed', 'The connection ended before the body did.')))
+    stream.on('error', () => abort(new ProtocolError('malformed', 'The connection ended before the body did.')))
     stream.on('end', () => {
       clearTimeout(timer)
       if (refusal) reject(refusal)

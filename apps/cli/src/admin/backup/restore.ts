@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path'
 import { type Database, migrate, SetupError } from '#server'
 import { adminDeps, isEmpty, settleRestore } from '#upload/admin'
 import { packagePath } from '../../package-path.ts'
-import { LONG_PATIENCE, prepareDatabase } from '../../serve/connect.ts'
+import { LONG_STATEMENT_TIMEOUT, prepareDatabase } from '../../serve/connect.ts'
 import { postgresFolder } from '../../serve/database.ts'
 import { readServiceKeys } from '../../serve/keys.ts'
 import { importKeys, KEY_FILES } from '../../serve/keys-transfer.ts'
@@ -76,7 +76,7 @@ export const restore: Action = async (context, [typed = '']) => {
 
   async function into(url: string): Promise<void> {
     const database = (await prepareDatabase(settings, url, [...SCHEMAS], log))({
-      patience: LONG_PATIENCE,
+      statementTimeout: LONG_STATEMENT_TIMEOUT,
       prepare: false,
     })
     await fill(context, database, folder, manifest as Manifest).finally(database.close)

@@ -7,7 +7,7 @@ import { type HttpEnv, type MemoryBudget, readBody } from '#server'
 import { OPERATIONS } from '../../operations/table.ts'
 import { HEADERS, releaseWhenSent } from '../api/answers.ts'
 import { bearerOf, CHALLENGE } from '../api/bearer.ts'
-import { Pacer } from '../api/pacer.ts'
+import { CpuLimiter } from '../cpu-limiter.ts'
 import { weighIntrospection } from './introspection.ts'
 import { parseWithinLimits } from './limits.ts'
 import { createRunner, type RunnerDeps } from './runner.ts'
@@ -15,10 +15,10 @@ import { buildSchema, type Runner } from './schema.ts'
 
 const MOST_BYTES = 2 * 1024 * 1024
 /** A parsed document takes many times the memory of its text. */
-const MEMORY_A_BYTE = 8
+const MEMORY_PER_BYTE = 8
 
 const schema = buildSchema([...OPERATIONS.values()])
-const pacer = new Pacer()
+const cpu = new CpuLimiter()
 
 /** An error of the whole request, as GraphQL clients expect one. */
 function refusal({ can, message }: { can: string; message: string }, status: number, headers: object): Response {
@@ -52,15 +52,15 @@ export async function answerGraphql(c: Context<HttpEnv>, deps: RunnerDeps, clien
   const handle = createHandler<undefined, undefined, Runner>({
     schema,
     context: runner,
-    parse: pacer.charged(client, (source) => parseWithinLimits(source as string)),
-    validate: pacer.charged(client, validate),
-    execute: pacer.charged(client, (args) => executeWithin(memory, args)),
+    parse: (source) => cpu.measure(client, () => parseWithinLimits(source as string)),
+    validate: (...args) => cpu.measure(client, () => validate(...args)),
+    execute: (args) => cpu.measure(client, () => executeWithin(memory, args)),
   })
 
   try {
     const text = method === 'POST' ? new TextDecoder().decode(await readBody(c, MOST_BYTES, memory)) : ''
-    memory.take(MEMORY_A_BYTE * text.length)
-    await pacer.turnOf(client)
+    memory.take(MEMORY_PER_BYTE * text.length)
+    await cpu.wait(client)
     const [body, init] = await handle({
       method,
       url,
@@ -71,7 +71,7 @@ export async function answerGraphql(c: Context<HttpEnv>, deps: RunnerDeps, clien
     })
     if (lacksToken && 'can' in bearer) return refusal(bearer, 401, CHALLENGE)
     memory.release()
-    // What has taken effect must be told. Any other answer gives way, so that unread ones cannot pile up.
+    // The result of a mutation is always sent. Other responses can be refused, so that unread ones cannot pile up.
     const size = Buffer.byteLength(body ?? '')
     if (runner.hasChanged()) memory.hold(size)
     else memory.take(size)

@@ -17,7 +17,7 @@ import {
 } from 'graphql'
 import { exceeded, fragmentsOf } from './limits.ts'
 
-/** Room for the whole schema, with all its descriptions. */
+/** Enough for the whole schema, with all its descriptions. */
 const MOST_BYTES = 1024 * 1024
 
 type Fields = Record<string, GraphQLField<unknown, unknown> | undefined>

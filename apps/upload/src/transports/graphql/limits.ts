@@ -21,7 +21,7 @@ const MOST_DEFINITIONS = 100
 const MOST_NODES = 200_000
 /** The usual query for the whole schema has less than half as many. */
 const MOST_INTROSPECTED = 600
-/** Validation compares all selections that share a place in the result, pair by pair. */
+/** Validation compares all selections that share a key of the response, pair by pair. */
 const MOST_COMPARISONS = 200_000
 /** A name is repeated in each row of an answer, and in each error about it. */
 const LONGEST_NAME = 128
@@ -34,16 +34,16 @@ export function exceeded(what: string): never {
 
 const tooDeep = (): never => exceeded(`more than ${LIMITS.nesting} levels, or a fragment that spreads itself`)
 
-/** A place in the result: how many fields have led there, what they weigh, and how many fragments are spread there. */
-interface Place {
+/** One key of the response: how many fields select it, their total weight, and how many fragments are spread in it. */
+interface ResponseKey {
   visits: number
   weight: number
   spreads: number
-  below?: Map<string, Place>
+  below?: Map<string, ResponseKey>
 }
 
 interface Position {
-  place: Place
+  target: ResponseKey
   depth: number
   /** The fragments that this lies in. Validation compares its selections once more for each. */
   fragments: number
@@ -66,9 +66,9 @@ class Meter {
 
   /** Gives the number of root fields. */
   measure(selections: SelectionSetNode): number {
-    const place: Place = { visits: 0, weight: 0, spreads: 0 }
-    this.#selections(selections, { place, depth: 1, fragments: 0, introspects: false })
-    return place.below?.size ?? 0
+    const target: ResponseKey = { visits: 0, weight: 0, spreads: 0 }
+    this.#selections(selections, { target, depth: 1, fragments: 0, introspects: false })
+    return target.below?.size ?? 0
   }
 
   #value(node: ValueNode): void {
@@ -103,12 +103,12 @@ class Meter {
 
   #fragment(node: Exclude<SelectionNode, FieldNode>, position: Position): void {
     const isSpread = node.kind === Kind.FRAGMENT_SPREAD
-    if (isSpread) this.#compare(position.place.spreads++ * (1 + position.fragments))
+    if (isSpread) this.#compare(position.target.spreads++ * (1 + position.fragments))
     const inner = isSpread ? this.#fragments.get(node.name.value)?.selectionSet : node.selectionSet
     if (inner) this.#selections(inner, { ...position, depth: position.depth + 1, fragments: position.fragments + 1 })
   }
 
-  #field(node: FieldNode, { place: above, depth, fragments, ...position }: Position): void {
+  #field(node: FieldNode, { target: above, depth, fragments, ...position }: Position): void {
     const introspects = position.introspects || node.name.value === '__schema' || node.name.value === '__type'
     if (introspects && ++this.#introspected > MOST_INTROSPECTED) {
       exceeded(`more than ${MOST_INTROSPECTED} fields of introspection`)
@@ -118,14 +118,14 @@ class Meter {
 
     const key = (node.alias ?? node.name).value
     above.below ??= new Map()
-    const place = above.below.get(key) ?? { visits: 0, weight: 0, spreads: 0 }
-    above.below.set(key, place)
+    const target = above.below.get(key) ?? { visits: 0, weight: 0, spreads: 0 }
+    above.below.set(key, target)
     const weight = 1 + this.#nodes - before + (node.selectionSet?.selections.length ?? 0)
     // A pair costs what both of its fields weigh.
-    this.#compare((place.visits * weight + place.weight) * (1 + fragments) + above.spreads)
-    place.visits++
-    place.weight += weight
-    if (node.selectionSet) this.#selections(node.selectionSet, { place, depth: depth + 1, fragments, introspects })
+    this.#compare((target.visits * weight + target.weight) * (1 + fragments) + above.spreads)
+    target.visits++
+    target.weight += weight
+    if (node.selectionSet) this.#selections(node.selectionSet, { target, depth: depth + 1, fragments, introspects })
   }
 }
 

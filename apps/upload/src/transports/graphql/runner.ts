@@ -12,7 +12,7 @@ export type RunnerDeps = InvokeDeps & { log: Log }
 /** `hasChanged` tells whether a mutation has taken effect. */
 export type RequestRunner = Runner & { hasChanged(): boolean }
 
-const BYTES_A_VALUE = 32
+const BYTES_PER_VALUE = 32
 const RESPONSE_FULL = `The response would have more than ${LIMITS.responseBytes} bytes. Ask for less at once.`
 
 /** About the bytes that these selections make of a value, or a number above `most`. Aliases can multiply a result. */
@@ -45,26 +45,26 @@ export function createRunner(deps: RunnerDeps, caller: Caller, memory: MemoryBud
   let last: Promise<unknown> = Promise.resolve()
 
   /** A plain copy, counted as it is made: one variable can stand in many places. */
-  function spelledOut(value: unknown, depth: number): unknown {
-    requestBytes += typeof value === 'string' ? 1 + value.length : BYTES_A_VALUE
+  function countedCopy(value: unknown, depth: number): unknown {
+    requestBytes += typeof value === 'string' ? 1 + value.length : BYTES_PER_VALUE
     if (requestBytes > LIMITS.requestBytes) tooLarge(`The fields come to more than ${LIMITS.requestBytes} bytes.`)
     if (depth > LIMITS.nesting) malformed(`A variable nests deeper than ${LIMITS.nesting} levels.`)
     if (typeof value !== 'object' || value === null) return value
-    const copy = (inner: unknown): unknown => spelledOut(inner, depth + 1)
+    const copy = (inner: unknown): unknown => countedCopy(inner, depth + 1)
     if (Array.isArray(value)) return value.map(copy)
     return Object.fromEntries(Object.entries(value).map(([name, inner]) => [copy(name), copy(inner)]))
   }
 
   async function attempt(definition: Definition, fields: Json, info: GraphQLResolveInfo): Promise<PlainResult> {
     if (gone.aborted) throw new ProtocolError('unavailable', 'The client has gone.')
-    const result = await invoke(deps, caller, definition, spelledOut(fields, 0) as Json)
+    const result = await invoke(deps, caller, definition, countedCopy(fields, 0) as Json)
     changed ||= definition.mutates && !result.can.startsWith('error/')
 
     const selections = info.fieldNodes.flatMap(({ selectionSet }) => selectionSet?.selections ?? [])
     const size = sizeOf(result, selections, info, LIMITS.responseBytes - responseBytes)
     responseBytes += size
     if (responseBytes > LIMITS.responseBytes) tooLarge(RESPONSE_FULL)
-    // What has taken effect must be told; a read can give way when memory is short.
+    // The result of a mutation is always sent. A read is refused when memory is short.
     if (definition.mutates) memory.hold(size)
     else memory.take(size)
     return result

@@ -23,7 +23,7 @@ export type Reply = { cid: CID; block: Uint8Array } | { cid: CID; have: boolean 
 
 const [VARINT, BYTES] = [0, 2]
 const tag = (field: number, type: number): number => (field << 3) | type
-/** Room for an identity CID of the size that IPFS allows. */
+/** Enough for an identity CID of the size that IPFS allows. */
 const LONGEST_WANT = 192
 const CID_V0_BYTES = 34
 

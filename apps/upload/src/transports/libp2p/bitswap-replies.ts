@@ -3,10 +3,10 @@ import type { CID } from 'multiformats/cid'
 import { type BlockSource, BlockUnavailable, MAX_BLOCK_BYTES } from '#dag'
 import { cidOf, type Reply, type Want } from './bitswap-message.ts'
 
-const WANTS_A_MESSAGE = 64
+const WANTS_PER_MESSAGE = 64
 /** A message has blocks up to this size in all, or one that is larger. */
 export const MESSAGE_BYTES = 1024 * 1024
-/** Peers refuse a message of more than 4 MiB, and a block needs room for its wrapping. */
+/** Peers refuse a message of more than 4 MiB, and a block needs some bytes for its framing. */
 const LARGEST_SENT = MAX_BLOCK_BYTES - 1024
 
 /** A block that is private, removed or blocked must look like one that was never here. */
@@ -18,7 +18,7 @@ function unlessUnavailable(error: unknown): undefined {
 /** Answers the oldest wants, and takes those out of `open`. */
 export async function nextReplies(source: BlockSource, open: Map<string, Want>): Promise<Reply[]> {
   const wants: { want: Want; cid: CID }[] = []
-  for (const want of open.values()) if (wants.push({ want, cid: cidOf(want) }) === WANTS_A_MESSAGE) break
+  for (const want of open.values()) if (wants.push({ want, cid: cidOf(want) }) === WANTS_PER_MESSAGE) break
   const sizes = await Promise.all(wants.map(({ cid }) => source.size(cid).catch(unlessUnavailable)))
 
   const answers: (Promise<Reply | undefined> | Reply | undefined)[] = []

@@ -1,10 +1,10 @@
-// Bitswap, for giving only. A want is answered once and then forgotten; peers repeat those that stay open.
+// Bitswap, for serving blocks only. A want is answered once and then forgotten; peers repeat those that stay open.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import type { Connection, Stream } from '@libp2p/interface'
 import pLimit from 'p-limit'
 import { type Log, type MemoryBudget, MemoryPool } from '#server'
 import type { BlockSources } from '../../index/block-source.ts'
-import type { Pacer } from '../api/pacer.ts'
+import type { CpuLimiter } from '../cpu-limiter.ts'
 import { decodeWantlist, encodeReplies, type Reply, type Want, type Wantlist } from './bitswap-message.ts'
 import { MESSAGE_BYTES, nextReplies } from './bitswap-replies.ts'
 import { Frames, StreamLost } from './frames.ts'
@@ -21,39 +21,30 @@ const MESSAGE_COST = 0.1
 export interface BitswapDeps {
   sources: BlockSources
   log: Log
-  pacer: Pacer
+  cpu: CpuLimiter
   /** Milliseconds for a peer to take a message. */
-  patience: number
+  idleTimeout: number
 }
 
-/** What all partners share. */
-interface Giver {
-  patience: number
+/** What all sessions share. */
+interface Shared {
+  idleTimeout: number
   /** For messages that peers have yet to take. */
   outgoing: MemoryPool
   repliesTo(wants: Map<string, Want>): Promise<Reply[]>
 }
 
-function hasRoom(memory: MemoryBudget): boolean {
-  try {
-    memory.take(MESSAGE_BYTES)
-    return true
-  } catch {
-    return false
-  }
-}
-
 /** The open wants of one connection, answered in order, a message at a time. */
-class Partner {
-  readonly #giver: Giver
+class PeerSession {
+  readonly #shared: Shared
   readonly #connection: Connection
   readonly #client: string
   readonly #wants = new Map<string, Want>()
   #output?: { stream: Stream; frames: Frames }
   #working = false
 
-  constructor(giver: Giver, connection: Connection, client: string) {
-    this.#giver = giver
+  constructor(shared: Shared, connection: Connection, client: string) {
+    this.#shared = shared
     this.#connection = connection
     this.#client = client
   }
@@ -73,32 +64,32 @@ class Partner {
   async #work(protocol: string): Promise<void> {
     this.#working = true
     while (this.#wants.size > 0 && this.#connection.status === 'open') {
-      const memory = this.#giver.outgoing.budget(this.#client)
+      const memory = this.#shared.outgoing.tryAcquire(this.#client, MESSAGE_BYTES)
       try {
-        if (hasRoom(memory)) await this.#answer(protocol, memory)
+        if (memory) await this.#answer(protocol, memory)
         else await sleep(100)
       } catch {
         this.#wants.clear()
         this.#output?.stream.abort(new StreamLost())
       } finally {
-        memory.release()
+        memory?.release()
       }
-      // Some wants are settled with no read and no write.
+      // Some wants need neither a read nor a write, and a run of them must not block the event loop.
       await nextTurn()
     }
     this.#working = false
   }
 
-  /** Bitswap answers on a stream of the giver's, here on the connection that the peer made. */
+  /** Bitswap answers on a new stream, which is opened on the connection that the peer made. */
   async #answer(protocol: string, memory: MemoryBudget): Promise<void> {
     if (this.#output?.stream.writeStatus !== 'writable') {
       const stream = await this.#connection.newStream(protocol)
       // The peer has nothing to say on this one.
       await stream.closeRead()
       stream.addEventListener('remoteCloseWrite', () => void stream.close().catch(() => {}))
-      this.#output = { stream, frames: new Frames(stream, this.#giver.patience) }
+      this.#output = { stream, frames: new Frames(stream, this.#shared.idleTimeout) }
     }
-    const message = encodeReplies(await this.#giver.repliesTo(this.#wants))
+    const message = encodeReplies(await this.#shared.repliesTo(this.#wants))
     memory.hold(message.length - MESSAGE_BYTES)
     if (message.length > 0) await this.#output.frames.write(message)
   }
@@ -106,21 +97,22 @@ class Partner {
 
 export type BitswapHandler = (frames: Frames, client: string, connection: Connection, protocol: string) => Promise<void>
 
-export function createBitswap({ sources, log, pacer, patience }: BitswapDeps): BitswapHandler {
-  const partners = new WeakMap<Connection, Partner>()
+export function createBitswap({ sources, log, cpu, idleTimeout }: BitswapDeps): BitswapHandler {
+  const sessions = new WeakMap<Connection, PeerSession>()
   // Peers need no account, so they get memory of their own, and keep only a few of the database's connections busy.
   const [incoming, outgoing] = [new MemoryPool(16 * MiB, 4 * MiB), new MemoryPool(64 * MiB, 8 * MiB)]
-  const inTurn = pLimit(4)
+  const limitReads = pLimit(4)
   // A source for each message, so that a removal also holds for wants that were waiting.
-  const repliesTo: Giver['repliesTo'] = (wants) =>
-    inTurn(() => nextReplies(sources.public(), wants)).catch((err) => {
+  const repliesTo: Shared['repliesTo'] = (wants) =>
+    limitReads(() => nextReplies(sources.public(), wants)).catch((err) => {
       log.warn({ err }, 'blocks could not be read for a Bitswap peer')
       throw err
     })
 
   return async (frames, client, connection, protocol) => {
-    const partner = partners.get(connection) ?? new Partner({ patience, outgoing, repliesTo }, connection, client)
-    partners.set(connection, partner)
+    const session =
+      sessions.get(connection) ?? new PeerSession({ idleTimeout, outgoing, repliesTo }, connection, client)
+    sessions.set(connection, session)
     for (;;) {
       // Kubo keeps one stream for as long as the connection, and its next want is lost if that has been reset.
       await frames.ready()
@@ -129,9 +121,9 @@ export function createBitswap({ sources, log, pacer, patience }: BitswapDeps): B
         const message = await frames.read(LARGEST_WANTLIST, memory)
         if (!message) break
         // Only after a read is the stream paused, so that nothing piles up during the wait.
-        await pacer.turnOf(client)
-        pacer.charge(client, MESSAGE_COST)
-        pacer.charged(client, () => partner.receive(decodeWantlist(message, MOST_WANTS), protocol))()
+        await cpu.wait(client)
+        cpu.charge(client, MESSAGE_COST)
+        cpu.measure(client, () => session.receive(decodeWantlist(message, MOST_WANTS), protocol))
       } finally {
         memory.release()
       }

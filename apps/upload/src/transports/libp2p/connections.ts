@@ -6,11 +6,11 @@ import { tcp } from '@libp2p/tcp'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
 import { SECOND } from '#protocol'
-import { Tally } from '#server'
+import { Capacity } from '#server'
 
 const MOST_CONNECTIONS = 256
-const MOST_FOR_A_CLIENT = 32
-const STREAMS_A_CONNECTION = 64
+const CONNECTIONS_PER_CLIENT = 32
+const STREAMS_PER_CONNECTION = 64
 /** What a peer may send on a stream before we have read any of it. */
 const WINDOW = 256 * 1024
 /** Bytes that wait for peers to read them: on one connection, and on all. */
@@ -23,10 +23,11 @@ export interface ConnectionLimits {
 }
 
 export function limitConnections(clientAt: (address: Multiaddr) => string): ConnectionLimits {
-  const byClient = new Tally()
+  // libp2p itself limits the total.
+  const connections = new Capacity({ total: Number.POSITIVE_INFINITY, perClient: CONNECTIONS_PER_CLIENT })
   const layers = new Set<MessageStream>()
 
-  /** Yamux writes whenever a peer says that it has room, also if the peer does not read from its socket. */
+  /** Yamux writes whenever a peer opens its window, even if the peer does not read from its socket. */
   function watch(layer: MessageStream): void {
     layer.maxWriteBufferLength = MOST_UNSENT
     layers.add(layer)
@@ -42,7 +43,7 @@ export function limitConnections(clientAt: (address: Multiaddr) => string): Conn
   }, SECOND).unref()
 
   const streamOptions = { maxStreamWindowSize: WINDOW, maxReadBufferLength: 2 * WINDOW }
-  const muxers = yamux({ maxInboundStreams: STREAMS_A_CONNECTION, streamOptions })()
+  const muxers = yamux({ maxInboundStreams: STREAMS_PER_CONNECTION, streamOptions })()
   const createStreamMuxer = muxers.createStreamMuxer.bind(muxers)
   muxers.createStreamMuxer = (encrypted) => {
     watch(encrypted)
@@ -57,17 +58,16 @@ export function limitConnections(clientAt: (address: Multiaddr) => string): Conn
       connectionManager: {
         maxConnections: MOST_CONNECTIONS,
         // More than one client may have, so that its stalled handshakes shut no one else out.
-        maxIncomingPendingConnections: 4 * MOST_FOR_A_CLIENT,
-        inboundConnectionThreshold: 2 * MOST_FOR_A_CLIENT,
+        maxIncomingPendingConnections: 4 * CONNECTIONS_PER_CLIENT,
+        inboundConnectionThreshold: 2 * CONNECTIONS_PER_CLIENT,
       },
       connectionGater: {
         denyDialPeer: () => true,
         denyDialMultiaddr: () => true,
         denyInboundConnection(socket) {
-          const client = clientAt(socket.remoteAddr)
-          if (byClient.of(client) >= MOST_FOR_A_CLIENT) return true
-          byClient.add(client, 1)
-          socket.addEventListener('close', () => byClient.add(client, -1), { once: true })
+          const lease = connections.tryAcquire(clientAt(socket.remoteAddr))
+          if (!lease) return true
+          socket.addEventListener('close', lease.release)
           watch(socket)
           return false
         },

@@ -4,7 +4,7 @@ import { varint } from 'multiformats'
 import { malformed, tooLarge } from '#protocol'
 import type { MemoryBudget } from '#server'
 
-/** Each 16 KiB that a message has moved buys it a second more, up to the patience. */
+/** Each 16 KiB of a message extends its deadline by a second, up to the idle timeout. */
 const BYTES_PER_MS = 16
 const LONGEST_VARINT = 9
 const EVENTS = ['message', 'end', 'idle', 'close'] as const
@@ -14,16 +14,16 @@ export class StreamLost extends Error {}
 
 export class Frames {
   readonly #stream: Stream
-  readonly #patience: number
+  readonly #idleTimeout: number
   /** The stream is paused between reads, so this holds no more than the peer's window. */
   #chunks: Uint8Array[] = []
   #first = 0
   #wake = (): void => {}
 
-  /** `patience` is the milliseconds for the peer to send its next message, or to take one. */
-  constructor(stream: Stream, patience: number) {
+  /** `idleTimeout` is the milliseconds for the peer to send its next message, or to take one. */
+  constructor(stream: Stream, idleTimeout: number) {
     this.#stream = stream
-    this.#patience = patience
+    this.#idleTimeout = idleTimeout
     // A copy, since a view of a few bytes would keep the whole packet alive.
     stream.addEventListener('message', ({ data }) => this.#chunks.push(new Uint8Array(data.subarray())))
     for (const event of EVENTS) stream.addEventListener(event, () => this.#wake())
@@ -34,14 +34,14 @@ export class Frames {
    * `ProtocolError` the start of the next message is unknown, so the stream is of no more use for reading.
    */
   async read(most: number, memory: MemoryBudget): Promise<Uint8Array | undefined> {
-    let deadline = performance.now() + this.#patience
+    let deadline = performance.now() + this.#idleTimeout
     try {
       let length = 0
-      for (let place = 0, more = true; more; place++) {
+      for (let index = 0, more = true; more; index++) {
         const [byte] = (await this.#take(1, deadline)) ?? []
-        if (byte === undefined) return place === 0 ? undefined : malformed('The stream ended within a length')
-        if (place === LONGEST_VARINT) malformed('A message must begin with its length, as a varint')
-        length += (byte & 0x7f) * 2 ** (7 * place)
+        if (byte === undefined) return index === 0 ? undefined : malformed('The stream ended within a length')
+        if (index === LONGEST_VARINT) malformed('A message must begin with its length, as a varint')
+        length += (byte & 0x7f) * 2 ** (7 * index)
         more = byte >= 0x80
       }
       if (length === 0) malformed('A message cannot be empty')
@@ -54,7 +54,7 @@ export class Frames {
         memory.take(piece.length + 256)
         pieces.push(piece)
         left -= piece.length
-        deadline = Math.min(deadline + piece.length / BYTES_PER_MS, performance.now() + this.#patience)
+        deadline = Math.min(deadline + piece.length / BYTES_PER_MS, performance.now() + this.#idleTimeout)
       }
       return Buffer.concat(pieces)
     } finally {
@@ -70,7 +70,7 @@ export class Frames {
   /** Resolves once the message has left the stream, so that a peer that does not read cannot pile messages up. */
   async write(message: Uint8Array): Promise<void> {
     const stream = this.#stream
-    const deadline = performance.now() + this.#patience + message.length / BYTES_PER_MS
+    const deadline = performance.now() + this.#idleTimeout + message.length / BYTES_PER_MS
     if (stream.writeStatus !== 'writable') throw new StreamLost()
     const length = varint.encodeTo(message.length, new Uint8Array(varint.encodingLength(message.length)))
     stream.send(Buffer.concat([length, message]))
@@ -81,9 +81,9 @@ export class Frames {
   /** Ends our side, and lets the peer finish what it is sending: a reset could overtake our last message. */
   async close(): Promise<void> {
     const stream = this.#stream
-    const deadline = performance.now() + this.#patience
+    const deadline = performance.now() + this.#idleTimeout
     try {
-      await stream.close({ signal: AbortSignal.timeout(this.#patience) })
+      await stream.close({ signal: AbortSignal.timeout(this.#idleTimeout) })
       while (await this.#take(Number.POSITIVE_INFINITY, deadline));
     } catch {
       stream.abort(new StreamLost())

@@ -7,7 +7,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { createNode, UPLOAD_PROTOCOL } from '#client/libp2p-node'
 import { MINUTE } from '#protocol'
 import { SetupError } from '#server'
-import { Pacer } from '../api/pacer.ts'
+import { CpuLimiter } from '../cpu-limiter.ts'
 import type { TransportDeps } from '../dependencies.ts'
 import { BITSWAP_PROTOCOLS, type BitswapHandler, createBitswap } from './bitswap.ts'
 import { limitConnections } from './connections.ts'
@@ -27,7 +27,7 @@ const UPLOAD_STREAMS = 32
 const BITSWAP_STREAMS = 8
 
 export async function startLibp2p(deps: PeerDeps): Promise<Peer> {
-  const { libp2pListen: listen, libp2pSeed, clientOf, gateway, index, idleTimeout: patience = MINUTE } = deps
+  const { libp2pListen: listen, libp2pSeed, clientOf, gateway, index, idleTimeout = MINUTE } = deps
   // Counted as over HTTP, so that a client has one share whichever way it comes.
   const clientAt = (address: Multiaddr): string =>
     clientOf({ socket: { remoteAddress: address.getComponents()[0]?.value }, headers: {} } as IncomingMessage)
@@ -48,12 +48,12 @@ export async function startLibp2p(deps: PeerDeps): Promise<Peer> {
   const framed =
     (serve: BitswapHandler): StreamHandler =>
     (stream, connection) =>
-      serve(new Frames(stream, patience), clientAt(connection.remoteAddr), connection, stream.protocol)
-  const pacer = new Pacer()
-  const uploads = framed((frames, client) => serveUploads(deps, pacer, frames, client))
+      serve(new Frames(stream, idleTimeout), clientAt(connection.remoteAddr), connection, stream.protocol)
+  const cpu = new CpuLimiter()
+  const uploads = framed((frames, client) => serveUploads(deps, cpu, frames, client))
   await node.handle(UPLOAD_PROTOCOL, uploads, { maxInboundStreams: UPLOAD_STREAMS })
   if (gateway.enabled) {
-    const bitswap = framed(createBitswap({ sources: index.sources, log: deps.log, pacer, patience }))
+    const bitswap = framed(createBitswap({ sources: index.sources, log: deps.log, cpu, idleTimeout }))
     await node.handle(BITSWAP_PROTOCOLS, bitswap, { maxInboundStreams: BITSWAP_STREAMS })
   }
 

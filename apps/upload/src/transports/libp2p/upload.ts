@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto'
 import { CAR_TYPE, LIMITS, utf8 } from '#protocol'
 import { type Log, type MemoryPool, toProtocolError } from '#server'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
-import type { Pacer } from '../api/pacer.ts'
+import type { CpuLimiter } from '../cpu-limiter.ts'
 import { type Frames, StreamLost } from './frames.ts'
 
 export interface UploadProtocolDeps {
@@ -12,16 +12,16 @@ export interface UploadProtocolDeps {
   log: Log
 }
 
-/** Milliseconds that a refusal is charged, since a few bytes buy one and its log line: 100 a second for a client. */
+/** A few bytes can cause a refusal and a log line. Charging these milliseconds limits a client to 100 a second. */
 const REFUSAL_COST = 2.5
 
 /** Answers the next request, and tells whether another may follow. */
-async function answerNext(deps: UploadProtocolDeps, pacer: Pacer, frames: Frames, client: string): Promise<boolean> {
+async function answerNext(deps: UploadProtocolDeps, cpu: CpuLimiter, frames: Frames, client: string): Promise<boolean> {
   const { pipeline, memoryPool, log } = deps
   const [requestId, memory] = [randomUUID(), memoryPool.budget(client)]
   const refusalOf = (error: unknown): Uint8Array => {
     if (error instanceof StreamLost) throw error
-    pacer.charge(client, REFUSAL_COST)
+    cpu.charge(client, REFUSAL_COST)
     return utf8(JSON.stringify(toProtocolError(error, log, requestId)))
   }
   try {
@@ -32,7 +32,7 @@ async function answerNext(deps: UploadProtocolDeps, pacer: Pacer, frames: Frames
       await frames.write(refusalOf(error))
     }
     if (!request) return false
-    await pacer.turnOf(client)
+    await cpu.wait(client)
 
     const began = performance.now()
     const reply = await pipeline(request, { client, requestId, memory }).then(
@@ -53,10 +53,10 @@ async function answerNext(deps: UploadProtocolDeps, pacer: Pacer, frames: Frames
 /** Nothing more is read until an answer has left. */
 export async function serveUploads(
   deps: UploadProtocolDeps,
-  pacer: Pacer,
+  cpu: CpuLimiter,
   frames: Frames,
   client: string,
 ): Promise<void> {
-  while (await answerNext(deps, pacer, frames, client));
+  while (await answerNext(deps, cpu, frames, client));
   await frames.close()
 }

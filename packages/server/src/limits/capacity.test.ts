@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest'
+import { Capacity } from './capacity.ts'
 import { MemoryPool } from './memory.ts'
 
 const MiB = 1024 * 1024
 const BUSY = expect.objectContaining({ code: 'unavailable', retryAfter: 1 })
 
-test('one client cannot take all the room, and all together no more than there is', () => {
+test('one client cannot take the whole capacity, and all together no more than there is', () => {
   const memoryPool = new MemoryPool(10 * MiB, 7 * MiB)
   memoryPool.budget('a').take(6 * MiB)
   expect(() => memoryPool.budget('a').take(MiB)).toThrow(BUSY)
@@ -31,7 +32,7 @@ test('requests without a body are bounded too', () => {
   expect(() => memoryPool.budget('a').take(0)).toThrow(BUSY)
 })
 
-test('what one client holds past its share leaves the others their room', () => {
+test('what one client holds past its share leaves the others their part', () => {
   const memoryPool = new MemoryPool(10 * MiB, 7 * MiB)
   const greedy = memoryPool.budget('a')
   greedy.hold(12 * MiB)
@@ -40,4 +41,15 @@ test('what one client holds past its share leaves the others their room', () => 
   greedy.release()
   memoryPool.budget('c').take(6 * MiB)
   expect(() => memoryPool.budget('d').take(2 * MiB)).toThrow(BUSY)
+})
+
+test('a refusal says which limit was reached', () => {
+  const sockets = new Capacity({ total: 3, perClient: 2, message: 'Too many sockets.' })
+  const [first] = ['a', 'a', 'b'].map((client) => sockets.acquire(client))
+  expect(() => sockets.acquire('a')).toThrow(
+    expect.objectContaining({ limit: 'perClient', message: 'Too many sockets.' }),
+  )
+  expect([sockets.exceededBy('b'), sockets.tryAcquire('b')]).toEqual(['total', undefined])
+  first.release()
+  expect([sockets.used, sockets.usedBy('a'), sockets.exceededBy('b')]).toEqual([2, 1, undefined])
 })
