@@ -11,7 +11,14 @@ import {
   type TrashItem,
 } from '#protocol'
 import { type Car, type Content, pack } from './content/pack.ts'
-import { type DelegateOptions, type Delegation, delegate, revoke, type TokenOptions } from './delegation.ts'
+import {
+  DELEGATE_OPTIONS,
+  type DelegateOptions,
+  type Delegation,
+  delegate,
+  revoke,
+  type TokenOptions,
+} from './delegation.ts'
 import { toFile, toStream } from './download.ts'
 import { CarportError, reading } from './errors.ts'
 import type { Features } from './features.ts'
@@ -19,15 +26,15 @@ import { entryOf, type ListOptions, list, parseItem, search } from './items.ts'
 import { parseAddress, toLink } from './link.ts'
 import { inSlot, unlessAborted } from './net/retry.ts'
 import type { Opened } from './open/open.ts'
-import type { CallOptions, TransferOptions } from './options.ts'
-import { type Page, type PageOptions, pageOf, paging } from './pages.ts'
+import { type CallOptions, checkOptions, type TransferOptions } from './options.ts'
+import { PAGE_OPTIONS, type Page, type PageOptions, pageOf, paging } from './pages.ts'
 import { carBytes, openItem, type PathOptions } from './reading.ts'
 import type { Endpoint } from './service.ts'
 import { expectResult, type Session } from './session.ts'
 import { type ReadLinks, read, type ShareLink, type ShareOptions, share } from './sharing.ts'
 import { beginSignup, finishSignup, type Signup, signupWithWallet } from './signup.ts'
 import { checkCapacity } from './upload/preflight.ts'
-import { type AddOptions, abandon, type Stored, upload } from './upload/upload.ts'
+import { ADD_OPTIONS, type AddOptions, abandon, type Stored, upload } from './upload/upload.ts'
 
 export type Account = Pick<AccountInfo, 'as' | 'used' | 'reserved' | 'limit' | 'keys'>
 
@@ -67,22 +74,26 @@ export class Client {
   }
 
   /** Has a link mailed to the address. Call it again for another mail: the code stays, and so do earlier links. */
-  signup(email: string, { signal }: CallOptions = {}): Promise<Signup> {
+  signup(email: string, options: CallOptions = {}): Promise<Signup> {
+    const { signal } = checkOptions('signup', options)
     return beginSignup(this.#session, this.#verifier, email, signal)
   }
 
   /** Waits for the click, and gives the account's ID. Fails with `denied`, `expired` or `undeliverable`. */
-  waitForSignup(signup: Signup, { signal }: CallOptions = {}): Promise<string> {
+  waitForSignup(signup: Signup, options: CallOptions = {}): Promise<string> {
+    const { signal } = checkOptions('waitForSignup', options)
     return finishSignup(this.#session, signup, signal)
   }
 
   /** Joins this key to the account of a wallet, and gives the account's ID. */
-  signupWithWallet(wallet: Signer, { signal }: CallOptions = {}): Promise<string> {
+  signupWithWallet(wallet: Signer, options: CallOptions = {}): Promise<string> {
+    const { signal } = checkOptions('signupWithWallet', options)
     return signupWithWallet(this.#session, wallet, signal)
   }
 
   /** Packs and stores a file, a folder or a CAR. When it resolves, the service has checked the bytes. */
   async add(content: Content | Car, options: AddOptions = {}): Promise<Stored> {
+    checkOptions('add', options, ADD_OPTIONS)
     if (options.private) this.#session.require('privateItems')
     const car =
       typeof content === 'object' && 'parts' in content
@@ -107,18 +118,21 @@ export class Client {
 
   /** What the account holds, newest first. A delegate sees what the delegating key holds. */
   list(options: ListOptions = {}): Promise<Page> {
+    checkOptions('list', options, [...PAGE_OPTIONS, 'name', 'root'])
     return list(this.#session, options)
   }
 
   /** The account's entry for a CAR, if it has one. */
-  async find(link: CID | string, { signal }: CallOptions = {}): Promise<Item | undefined> {
+  async find(link: CID | string, options: CallOptions = {}): Promise<Item | undefined> {
+    const { signal } = checkOptions('find', options)
     const wanted = toLink(link)
     const items = (await this.#forEachKey(signal, (key) => entryOf(this.#session, key, wanted, signal))).flat()
     return items.find(({ status }) => status === 'ok') ?? items[0]
   }
 
   /** The entry for a CAR CID, a root CID, an address with either, or a name that only one item has. */
-  async resolve(item: CID | string, { signal }: CallOptions = {}): Promise<Item> {
+  async resolve(item: CID | string, options: CallOptions = {}): Promise<Item> {
+    const { signal } = checkOptions('resolve', options)
     const wanted = parseItem(item)
     const found = await ('link' in wanted
       ? this.find(wanted.link, { signal })
@@ -129,29 +143,33 @@ export class Client {
 
   /** Renames an item, or changes who can read it. */
   async update(link: CID | string, changes: CallOptions & { name?: string; private?: boolean }): Promise<void> {
-    const { name, private: hidden, signal } = changes
+    const { name, private: hidden, signal } = checkOptions('update', changes, ['name', 'private'])
     const fields = { ...(name !== undefined && { name }), ...(hidden !== undefined && { private: hidden }) }
     await this.#session.call({ can: 'account/update', link: toLink(link), ...fields }, 'ok/update', signal)
   }
 
   /** URLs that open an item for an hour, be it private or public. */
-  async read(link: CID | string, { signal }: CallOptions = {}): Promise<ReadLinks> {
+  async read(link: CID | string, options: CallOptions = {}): Promise<ReadLinks> {
+    const { signal } = checkOptions('read', options)
     return read(this.#session, toLink(link), signal)
   }
 
   /** Makes a link that opens an item for whoever has it. */
   async share(link: CID | string, options: ShareOptions = {}): Promise<ShareLink> {
+    checkOptions('share', options, ['lifetime'])
     return share(this.#session, toLink(link), options)
   }
 
   /** The open share links: of the account, or of one CAR. */
   async shares(options: PageOptions & { link?: CID | string } = {}): Promise<Page<ShareRecord>> {
+    checkOptions('shares', options, [...PAGE_OPTIONS, 'link'])
     const fields = { ...paging(options), ...(options.link !== undefined && { link: toLink(options.link) }) }
     return pageOf(await this.#session.call({ can: 'account/shares', ...fields }, 'ok/shares', options.signal))
   }
 
   /** Ends a share link, given by its ID or its URL. It gives the ID. */
-  async unshare(given: string, { signal }: CallOptions = {}): Promise<string> {
+  async unshare(given: string, options: CallOptions = {}): Promise<string> {
+    const { signal } = checkOptions('unshare', options)
     const secret = parseAddress(String(given))?.secret
     const id = secret ? shareId(secret) : String(given).trim()
     await this.#session.call({ can: 'account/unshare', id }, 'ok/unshare', signal)
@@ -160,15 +178,18 @@ export class Client {
 
   /** What was removed and can be restored, earliest `added` first. */
   async trash(options: PageOptions = {}): Promise<Page<TrashItem>> {
+    checkOptions('trash', options, PAGE_OPTIONS)
     return pageOf(await this.#session.call({ can: 'account/trash', ...paging(options) }, 'ok/trash', options.signal))
   }
 
   /** Takes a CAR out of the trash, with its name and visibility. */
-  async restore(link: CID | string, { signal }: CallOptions = {}): Promise<void> {
+  async restore(link: CID | string, options: CallOptions = {}): Promise<void> {
+    const { signal } = checkOptions('restore', options)
     await this.#session.call({ can: 'account/restore', link: toLink(link) }, 'ok/restore', signal)
   }
 
-  async receipt(link: CID | string, { signal }: CallOptions = {}): Promise<Receipt> {
+  async receipt(link: CID | string, options: CallOptions = {}): Promise<Receipt> {
+    const { signal } = checkOptions('receipt', options)
     this.#session.require('receipts')
     const item = await this.resolve(toLink(link), { signal })
     const ask = this.#session.prepare({ can: 'store/get', with: item.with, link: item.link, receipt: true }, signal)
@@ -179,7 +200,8 @@ export class Client {
   }
 
   /** Removes a CAR from the account, whichever keys added it, unlinked ones too; or from one `key`. It need not be there. */
-  async remove(link: CID | string, { key, signal }: CallOptions & { key?: string } = {}): Promise<void> {
+  async remove(link: CID | string, options: CallOptions & { key?: string } = {}): Promise<void> {
+    const { key, signal } = checkOptions('remove', options, ['key'])
     const wanted = toLink(link)
     const from = (holder: string) => this.#session.perform({ can: 'store/remove', with: holder, link: wanted }, signal)
     await (key === undefined ? this.#forEachKey(signal, from) : from(key))
@@ -187,51 +209,60 @@ export class Client {
 
   /** The bytes of a CAR. The stream fails at its end, with `corrupt`, unless they match the link. */
   download(link: CID | string, options: TransferOptions = {}): ReadableStream<Uint8Array> {
+    checkOptions('download', options, ['onProgress'])
     return toStream(carBytes(this.#session, toLink(link), options))
   }
 
   /** The original file if the CAR holds just one, else the CAR. `name` serves where the CAR has none. */
   async downloadFile(link: CID | string, options: TransferOptions & { name?: string } = {}): Promise<File> {
+    checkOptions('downloadFile', options, ['name', 'onProgress'])
     const chunks = carBytes(this.#session, toLink(link), options)
     return toFile(chunks, options.name ?? String(link), options.signal)
   }
 
   /** The root of an item, or what lies at a path below it. Each block is checked against its CID. */
   async open(item: CID | string, options: PathOptions = {}): Promise<Opened> {
-    return openItem(this.#session, await this.resolve(item, options), options)
+    checkOptions('open', options, ['path'])
+    return openItem(this.#session, await this.resolve(item, { signal: options.signal }), options)
   }
 
   /** Fails with `not-identified` before signup, and with `revoked` once this key is unlinked. */
-  async account({ signal }: CallOptions = {}): Promise<Account> {
+  async account(options: CallOptions = {}): Promise<Account> {
+    const { signal } = checkOptions('account', options)
     const { as, used, reserved, limit, keys } = await this.#session.call({ can: 'account/info' }, 'ok/info', signal)
     return { as, used, reserved, limit, keys }
   }
 
   /** Permanently revokes a key. One that was confirmed later than this one is `unauthorized` until this one signs up again. */
-  async unlink(key: string, { signal }: CallOptions = {}): Promise<void> {
+  async unlink(key: string, options: CallOptions = {}): Promise<void> {
+    const { signal } = checkOptions('unlink', options)
     const operation = { can: 'account/unlink', with: this.#session.keyring.owner, key } as const
     expectResult(await this.#session.perform(operation, signal), 'ok/unlink')
   }
 
   /** Lets another key work on this one's storage, at this account's expense. */
   delegate(options: DelegateOptions | TokenOptions): Promise<Delegation> {
+    checkOptions('delegate', options, DELEGATE_OPTIONS)
     return delegate(this.#session, options)
   }
 
   /** Ends a delegation, and all that was delegated from it. */
-  revoke(proof: string, { signal }: CallOptions = {}): Promise<void> {
+  revoke(proof: string, options: CallOptions = {}): Promise<void> {
+    const { signal } = checkOptions('revoke', options)
     return revoke(this.#session, proof, signal)
   }
 
   /** The account's live delegations that were recorded, by whichever device. */
   async delegations(options: PageOptions = {}): Promise<Page<DelegationRecord>> {
+    checkOptions('delegations', options, PAGE_OPTIONS)
     return pageOf(
       await this.#session.call({ can: 'account/delegations', ...paging(options) }, 'ok/delegations', options.signal),
     )
   }
 
   /** Revokes a recorded delegation by its ID, from any device. */
-  async undelegate(id: CID | string, { signal }: CallOptions = {}): Promise<void> {
+  async undelegate(id: CID | string, options: CallOptions = {}): Promise<void> {
+    const { signal } = checkOptions('undelegate', options)
     const ucan = parseAddress(String(id))?.cid
     if (!ucan) throw new CarportError('invalid', 'That is not the ID of a delegation.')
     await this.#session.call({ can: 'account/undelegate', ucan }, 'ok/undelegate', signal)

@@ -5,7 +5,7 @@ import { signerOf } from './key.ts'
 import { Channel } from './net/channel.ts'
 import type { RetryPolicy } from './net/retry.ts'
 import { httpTransport, type Transport, webSocketTransport } from './net/transport.ts'
-import type { CallOptions } from './options.ts'
+import { type CallOptions, checkOptions } from './options.ts'
 import { discover, type Endpoints } from './service.ts'
 import { Session } from './session.ts'
 
@@ -27,6 +27,8 @@ export interface TokenConnectOptions extends Pick<ConnectOptions, 'transport' | 
   /** Another address of the service than the token's. */
   url?: string | URL
 }
+
+const CONNECT_OPTIONS = ['url', 'key', 'token', 'proofs', 'onGrant', 'transport', 'retries', 'onRetry']
 
 function openTransport(url: string, kind: ConnectOptions['transport'] = 'http'): Transport {
   if (kind === 'http') return httpTransport(url)
@@ -62,7 +64,7 @@ function withoutToken(options: ConnectOptions | TokenConnectOptions): ConnectOpt
 }
 
 export async function connect(given: ConnectOptions | TokenConnectOptions): Promise<Client> {
-  const options = withoutToken(given)
+  const options = withoutToken(checkOptions('connect', given, CONNECT_OPTIONS))
   const { url, retries = 2, onRetry, signal } = options
   const endpoints = await discover(String(url), { retries, onRetry }, signal)
   return new Client(openSession(endpoints, options), endpoints.verifier)

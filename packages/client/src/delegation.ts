@@ -51,6 +51,8 @@ export interface TokenOptions extends DelegationTerms {
   token: true
 }
 
+export const DELEGATE_OPTIONS = ['to', 'token', 'can', 'link', 'size', 'budget', 'lifetime', 'name', 'record']
+
 export interface Delegation {
   id: CID
   to: string

@@ -8,6 +8,8 @@ export interface Features {
   partedBytes?: number
   /** The smallest `partSize` that an Add may ask for. Absent if the service does not take that field. */
   minPartBytes?: number
+  /** Whether an Add takes `keepName`. */
+  keepsNames?: boolean
   /** Its DIDs before its key was replaced. */
   formerDids: string[]
   /** The quota of a wallet's account, if it is above 0. */

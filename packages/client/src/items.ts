@@ -16,8 +16,9 @@ export interface ListOptions extends PageOptions {
 
 type Named = Pick<Item, 'link' | 'root' | 'name' | 'kind'>
 
-export const nameHolds = ({ name = '' }: Named, text: string): boolean =>
-  name.toLowerCase().includes(text.toLowerCase())
+const folded = (text: string): string => text.normalize('NFC').toLowerCase()
+
+export const nameHolds = ({ name = '' }: Named, text: string): boolean => folded(name).includes(folded(text))
 
 function toRoot(given: CID | string): CID {
   const root = parseAddress(String(given))?.cid
@@ -27,7 +28,9 @@ function toRoot(given: CID | string): CID {
 
 export async function list(session: Session, options: ListOptions): Promise<Page> {
   const { owner, isDelegate } = session.keyring
-  const { name, signal } = options
+  const { signal } = options
+  // The service compares composed names, and those are the shorter ones.
+  const name = options.name?.normalize()
   const root = options.root === undefined ? undefined : toRoot(options.root)
   if (root) session.require('listFilters')
   if (name && [...name].length > LIMITS.nameCharacters) return { items: [] }
@@ -70,27 +73,33 @@ export function parseItem(given: CID | string): Wanted {
   return isContentLink(cid) ? { link: toLink(text) } : { root: cid, path }
 }
 
-function matches(item: Named, wanted: Wanted): boolean {
+export function matches(item: Named, wanted: Wanted): boolean {
   if ('link' in wanted) return item.link.equals(wanted.link)
-  if ('name' in wanted) return item.name === wanted.name
+  if ('name' in wanted) return item.name?.normalize() === wanted.name.normalize()
   return item.root?.toV1().equals(wanted.root.toV1()) ?? false
 }
 
-/** The one CAR that is meant. Several keys may hold it, and so it may come more than once. */
+/**
+ * The one CAR that is meant. Several keys may hold it, so it may come more than once. A name with exactly the given
+ * code points wins over the same name in another Unicode composition.
+ */
 export async function theOnly<Row extends Named>(
   rows: AsyncIterable<Row> | Iterable<Row>,
   wanted: Wanted,
   place: string,
 ): Promise<Row> {
   const what = 'name' in wanted ? `the name "${printable(wanted.name)}"` : 'that CID'
-  let found: Row | undefined
+  const [exact, equivalent] = [new Map<string, Row>(), new Map<string, Row>()]
   for await (const row of rows) {
     if (!matches(row, wanted)) continue
-    if (found && !found.link.equals(row.link)) {
-      const message = `Several items have ${what}, such as ${found.link} and ${row.link}. Give the CAR CID of one.`
-      throw new CarportError('invalid', message)
-    }
-    found ??= row
+    const group = 'name' in wanted && row.name !== wanted.name ? equivalent : exact
+    if (group.size < 2 && !group.has(String(row.link))) group.set(String(row.link), row)
+    if (exact.size === 2) break
+  }
+  const [found, other] = (exact.size > 0 ? exact : equivalent).values()
+  if (found && other) {
+    const message = `Several items have ${what}, such as ${found.link} and ${other.link}. Give the CAR CID of one.`
+    throw new CarportError('invalid', message)
   }
   // No item has this name, so it is probably a mistyped CID. `toLink` throws the error for that.
   if (!found && 'name' in wanted && /^\s*(baf[yk]|bagb|Qm)\w*\s*$/i.test(wanted.name)) toLink(wanted.name)

@@ -12,6 +12,8 @@ export interface PageOptions extends CallOptions {
   limit?: number
 }
 
+export const PAGE_OPTIONS = ['cursor', 'limit']
+
 /** The fields of an operation that asks for a page. */
 export function paging({ cursor, limit }: PageOptions): Pick<PageOptions, 'cursor' | 'limit'> {
   return { ...(cursor !== undefined && { cursor }), ...(limit !== undefined && { limit }) }

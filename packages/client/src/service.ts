@@ -52,6 +52,8 @@ function featuresOf({ operations, gateway, limits, formerDids }: Record<string, 
     partBytes: count(Object(limits).partBytes),
     partedBytes: count(Object(limits).partedBytes),
     minPartBytes: count(Object(limits).minPartBytes),
+    // This limit was released together with that field.
+    keepsNames: 'contentUploads' in Object(limits),
     formerDids: texts(formerDids),
     walletQuota: count(Object(limits).walletQuota),
   }

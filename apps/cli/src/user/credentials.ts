@@ -12,16 +12,16 @@ export function decodeText(bytes: Uint8Array): string {
   return new TextDecoder(wide).decode(bytes).replace(/^\ufeff+/, '')
 }
 
-/** A CAR's header has these bytes where no text does. */
+/** These bytes of a CAR header occur in no text. */
 export const looksLikeCar = (start: Uint8Array): boolean =>
   /^.{1,4}(\xa2eroots|[\xa1\xa2]gversion)/s.test(Buffer.from(start.subarray(0, 16)).toString('latin1'))
 
 /**
- * The value alone, also out of all that `carport delegate` printed. Whatever base64 has no use for is dropped, which is
- * safe as keys and proofs both show any damage.
+ * Extracts the value, also from the whole output of `carport delegate`. Comments and characters outside base64 are
+ * dropped. That is safe, because parsing a key or a proof detects any damage.
  */
 export function extractValue(name: Name, text: string): string {
-  const lines = text.replace(/\\[nr]/g, '\n').replace(/^\s*#.*/gm, '')
+  const lines = text.replace(/\\[nr]/g, '\n').replace(/#.*|(?<=^|\s);\s.*/gm, '')
   const settings = lines.split(/(?:export\s+|set\s+|\$env:)?(CARPORT_[A-Z]+)\s*[=:]/)
   const value = settings.includes(name) ? settings[settings.indexOf(name) + 1] : settings[0]
   return (value ?? '').replace(/[^\w+/=-]/g, '')

@@ -34,6 +34,7 @@ export async function run<Options>(
   }
   process.on('exit', () => terminal.status())
   process.stdout.on('error', (error) => {
+    if (terminal.handlesOutputErrors) return
     // A reader such as `head` has had enough. The code is that of a program that SIGPIPE ends.
     if (systemCode(error) === 'EPIPE') process.exit(141)
     terminal.note(`carport: ${toFailure(error).message}`)
@@ -47,7 +48,7 @@ export async function run<Options>(
   terminal.status()
 }
 
-/** Tells of a fault, in one of several things if `about` names it. The first fault decides the exit code. */
+/** Reports an error. `about` names the path or item that failed. The first error decides the exit code. */
 export function report(terminal: Terminal, error: unknown, about?: Record<string, string>): void {
   const { code, message } = advise(error) ?? toFailure(error)
   const [subject] = Object.values(about ?? {})

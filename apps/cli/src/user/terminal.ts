@@ -1,4 +1,5 @@
 // All that the user's commands print goes through here, so that untrusted text cannot send escape sequences.
+import { fstatSync, writeFileSync } from 'node:fs'
 import { CID } from 'multiformats/cid'
 import { withoutKeys } from '#protocol'
 
@@ -20,6 +21,9 @@ export function toJson(value: unknown): string {
 /** Results go to standard output, and all else to standard error. */
 export class Terminal {
   readonly json: boolean
+  /** Whether the command deals with a failed write itself. Otherwise such a failure ends the process. */
+  handlesOutputErrors = false
+  #discardsOutput = false
   readonly #live = process.stderr.isTTY && process.env.TERM !== 'dumb'
   #shown = false
   #drawn = 0
@@ -32,6 +36,23 @@ export class Terminal {
   /** A result: `data` with --json, else the lines. */
   print(data: object | undefined, ...lines: string[]): void {
     this.#write(process.stdout, this.json ? (data ? [toJson(data)] : []) : lines)
+  }
+
+  /** Like `print`, but it fails unless standard output accepted every byte. For secrets that are shown only once. */
+  async printConfirmed(data: object, ...lines: string[]): Promise<void> {
+    const text = `${(this.json ? [toJson(data)] : lines).map(sanitize).join('\n')}\n`
+    this.status()
+    // Node's stream for a file ignores a short write, which is how a disk fills up.
+    if (fstatSync(1).isFile()) return writeFileSync(1, text)
+    this.handlesOutputErrors = true
+    await new Promise<void>((resolve, reject) =>
+      process.stdout.write(text, (error) => (error ? reject(error) : resolve())),
+    )
+  }
+
+  /** Prints no more results, after standard output has failed. */
+  discardOutput(): void {
+    this.#discardsOutput = true
   }
 
   /** Many results in one write. */
@@ -62,7 +83,7 @@ export class Terminal {
   }
 
   #write(stream: NodeJS.WriteStream, lines: string[]): void {
-    if (lines.length === 0) return
+    if (lines.length === 0 || (this.#discardsOutput && stream === process.stdout)) return
     this.status()
     stream.write(`${lines.map(sanitize).join('\n')}\n`)
   }

@@ -1,4 +1,4 @@
-import { isRefusal, MINUTE, type Refusal } from '#protocol'
+import { isRefusal, MINUTE, printable, type Refusal } from '#protocol'
 import { concat } from '../content/blob.ts'
 import { CarportError, type CarportErrorCode, errorOf } from '../errors.ts'
 import { type Fetched, network } from './network.ts'
@@ -22,6 +22,8 @@ export function parseJson(body: Uint8Array | string): Record<string, unknown> {
 export interface Answer {
   status: number
   body: Uint8Array | string
+  /** Whether it has the request ID that Carport puts on every response. */
+  hasRequestId?: boolean
 }
 
 function codeOf(status: number): CarportErrorCode {
@@ -36,11 +38,13 @@ export function statedError(body: Answer['body']): CarportError | undefined {
   return typeof json.can === 'string' && isRefusal(json) ? errorOf(json) : undefined
 }
 
-/** Who answered, if it was not Carport. Nothing is quoted but an S3 server's code. */
-function author(url: string, { status, body }: Answer): string {
+/** Says who answered. Only Carport's own message or an S3 server's code is quoted. */
+function author(url: string, { status, body, hasRequestId }: Answer): string {
   const text = typeof body === 'string' ? body : new TextDecoder().decode(body.subarray(0, 1000))
   const code = /<Error>\s*<Code>(\w{1,60})</.exec(text)?.[1]
   if (code) return ` The store says ${code}.`
+  // Some proxies add a request ID too, but their error pages are HTML.
+  if (hasRequestId && !/^\s*</.test(text)) return text.trim() && ` ${printable(text.trim(), 300)}`
   const proxy = network.via?.(url)
   if (proxy && status === 407) return ` That is from ${proxy}, which wants a user and password that it knows.`
   if (proxy) return ` That is not Carport's answer: it may be the error page of ${proxy}.`
@@ -100,7 +104,8 @@ export async function open(url: string, init: RequestInit): Promise<Opened> {
 export async function readAnswer({
   status,
   chunks,
-}: Pick<Opened, 'status' | 'chunks'>): Promise<{ status: number; body: Uint8Array }> {
+  headers,
+}: Pick<Opened, 'status' | 'chunks'> & Partial<Opened>): Promise<Answer & { body: Uint8Array }> {
   const pieces: Uint8Array[] = []
   let size = 0
   for await (const chunk of chunks) {
@@ -108,9 +113,9 @@ export async function readAnswer({
     if (size > MAX_RESPONSE_BYTES) throw new CarportError('bad-response', 'The answer is too large to be from Carport.')
     pieces.push(chunk)
   }
-  return { status, body: concat(pieces) }
+  return { status, body: concat(pieces), hasRequestId: headers?.has('x-request-id') }
 }
 
-export async function exchange(url: string, init: RequestInit): Promise<{ status: number; body: Uint8Array }> {
+export async function exchange(url: string, init: RequestInit): Promise<Answer & { body: Uint8Array }> {
   return readAnswer(await open(url, init))
 }

@@ -3,6 +3,7 @@ import type { LimitFunction } from 'p-limit'
 import { type Add, type Added, type Item, LIMITS, MINUTE, type NeedParts, type NeedUpload, SECOND } from '#protocol'
 import type { Car, PackOptions } from '../content/pack.ts'
 import { CarportError, hasCode, isTransient } from '../errors.ts'
+import type { Features } from '../features.ts'
 import { Backoff } from '../net/retry.ts'
 import { isWebUrl } from '../service.ts'
 import { expectResult, type Session } from '../session.ts'
@@ -14,6 +15,8 @@ export interface AddOptions extends PackOptions {
   private?: boolean
 }
 
+export const ADD_OPTIONS = ['name', 'car', 'wrap', 'private', 'onProgress']
+
 export interface Stored {
   /** The CID of the CAR's bytes: what Carport knows it by. */
   link: CID
@@ -21,6 +24,7 @@ export interface Stored {
   root?: CID
   /** Of the CAR, in bytes. */
   size: number
+  /** What the account calls it, which is the earlier name if it had the item already. */
   name?: string
   /** False if the service had the bytes already. */
   uploaded: boolean
@@ -30,12 +34,32 @@ export interface Stored {
   private?: true
   /** Why the gateway cannot open it. */
   unopenable?: Item['unopenable']
+  /** The account had this item before the call. */
+  existing?: true
+  /** The earlier name of an item that the option `name` has renamed. */
+  renamedFrom?: string
+  /** The service's copy was damaged, and this upload has replaced it. */
+  repaired?: true
+  /** The CAR lacks some of the blocks that its root links to. */
+  incomplete?: true
 }
 
 export function addOperation(owner: string, { link, size, name }: Car): Add {
   // The name is only a label, so one that the service would refuse is trimmed to fit.
   const label = name && [...name.replaceAll('\0', '')].slice(0, LIMITS.nameCharacters).join('')
   return { can: 'store/add', with: owner, link, size, ...(label && { name: label }) }
+}
+
+/** Small parts lose little when a connection is cut. */
+const PART_SIZE = 8 * 2 ** 20
+const MAX_PARTS = 10_000
+
+/** A service that takes no `partSize` uses its own, and version 0.1 takes no parts at all. */
+export function partFields({ partBytes, minPartBytes }: Features, size: number): Pick<Add, 'parts' | 'partSize'> {
+  if (partBytes === undefined) return {}
+  if (minPartBytes === undefined) return size > partBytes ? { parts: true } : {}
+  const partSize = Math.max(PART_SIZE, Math.ceil(size / MAX_PARTS))
+  return size > Math.min(partSize, partBytes) ? { parts: true, partSize } : {}
 }
 
 /** The service may hash an upload after it has arrived. It gets two minutes, and 28 more for each 4 GiB. */
@@ -62,10 +86,32 @@ export async function abandon(session: Session, car: Car): Promise<void> {
   await session.perform(operation, AbortSignal.timeout(10 * SECOND)).catch(() => {})
 }
 
-function storedOf({ link, root, size }: Car, { name }: Add, result: Added, uploaded: boolean): Stored {
-  const { url, unopenable } = result
-  const opening = { ...(isWebUrl(url) && { url }), ...(unopenable && { unopenable }) }
-  return { link, root, size, name, uploaded, ...opening, ...(result.private && { private: true }) }
+function storedOf(
+  car: Car & { incomplete?: true },
+  operation: Add,
+  result: Added & { name?: string; existing?: true },
+  { uploaded, repaired }: { uploaded: boolean; repaired: boolean },
+): Stored {
+  const { link, root, size } = car
+  const { url, unopenable, name = operation.name } = result
+  // The service also says `existing` to the Add that follows this call's own upload.
+  const existing = result.existing && (!uploaded || repaired || name !== operation.name)
+  return {
+    ...{ link, root, size, name, uploaded },
+    ...(isWebUrl(url) && { url }),
+    ...(unopenable && { unopenable }),
+    ...(result.private && { private: true }),
+    ...(existing && { existing }),
+    ...(repaired && { repaired }),
+    ...(car.incomplete && { incomplete: true }),
+  }
+}
+
+/** An Add keeps the name of an existing item, so an explicit name takes an update. A delegate may not rename. */
+export async function rename(session: Session, stored: Stored, name?: string, signal?: AbortSignal): Promise<Stored> {
+  if (name === undefined || name === stored.name || session.keyring.isDelegate) return stored
+  await session.call({ can: 'account/update', link: stored.link, name }, 'ok/update', signal)
+  return { ...stored, name, renamedFrom: stored.name }
 }
 
 /**
@@ -76,10 +122,11 @@ export async function upload(session: Session, slots: LimitFunction, car: Car, o
   const { signal, onProgress } = options
   const { size } = car
   checkSize(session, size)
-  const operation: Add = {
+  const operation: Add & { keepName?: true } = {
     ...addOperation(session.keyring.owner, car),
     ...(options.private && { private: true }),
-    ...(size > (session.features.partBytes ?? size) && { parts: true }),
+    ...partFields(session.features, size),
+    ...(session.features.keepsNames && { keepName: true }),
     ...(session.supports('addDetails') && { details: true }),
   }
   const add = session.prepare(operation, signal)
@@ -89,13 +136,18 @@ export async function upload(session: Session, slots: LimitFunction, car: Car, o
   /** The bytes that the service should have by now, and the most that it has had. */
   let [expected, peak] = [0, 0]
   let restarts = 0
+  let repaired = false
 
   for (let uploaded = false; ; uploaded = true) {
     // An earlier process may have sent the last part.
     const busyTimeout = expected === size || operation.parts ? hashingTimeout(size) : 0
     const answer = await add({ busyTimeout, onWait }).catch(explainReplay)
     const result = expectResult(answer.result, 'ok/add', 'need/upload') as Added | NeedUpload | NeedParts
-    if (result.can === 'ok/add') return storedOf(car, operation, result, uploaded)
+    if (result.can === 'ok/add') {
+      const stored = storedOf(car, operation, result, { uploaded, repaired })
+      return options.name ? rename(session, stored, operation.name, signal) : stored
+    }
+    repaired ||= 'damaged' in result
 
     const received = 'parts' in result ? result.received : 0
     const failed = async (error: unknown, last = false): Promise<void> => {

@@ -2,7 +2,7 @@ import { type Ability, type Client, type Delegation, generateKey, parseKey, type
 import { parseProof } from '#protocol'
 import { connection, connectWith, findService, loginAt, updateLogin } from '../connection.ts'
 import { isSet } from '../credentials.ts'
-import { Failure } from '../failure.ts'
+import { Failure, toFailure } from '../failure.ts'
 import { formatSize, formatTable, formatTime } from '../format.ts'
 import { type KnownDelegation, knownDelegations } from '../issued.ts'
 import type { Action } from '../run.ts'
@@ -20,16 +20,28 @@ interface DelegateOptions {
   name?: string
 }
 
-const ABILITY_NAMES = new Map([
-  ['ls', 'store/list'],
-  ['rm', 'store/remove'],
+/** The values of --can. */
+const ABILITIES = new Map<string, Ability>([
+  ['add', 'store/add'],
+  ['remove', 'store/remove'],
+  ['get', 'store/get'],
+  ['list', 'store/list'],
   ['read', 'account/read'],
 ])
+const ALIASES = new Map([
+  ['ls', 'list'],
+  ['rm', 'remove'],
+])
 
-function parseAbilities(lists: string[]): Ability[] {
-  const names = lists.flatMap((list) => list.toLowerCase().match(/[^\s,]+/g) ?? [])
-  return names.map((name) => (name.includes('/') ? name : (ABILITY_NAMES.get(name) ?? `store/${name}`)) as Ability)
+function parseAbility(name: string): Ability {
+  // The library checks full names, such as store/add.
+  const ability = name.includes('/') ? (name as Ability) : ABILITIES.get(ALIASES.get(name) ?? name)
+  if (ability) return ability
+  throw new Failure('invalid', `--can: "${name}" is none of ${[...ABILITIES.keys()].join(', ')}.`)
 }
+
+const parseAbilities = (lists: string[]): Ability[] =>
+  lists.flatMap((list) => list.toLowerCase().match(/[^\s,]+/g) ?? []).map(parseAbility)
 
 async function issue(
   client: Client,
@@ -66,13 +78,28 @@ export const delegate: Action<DelegateOptions> = async (terminal, _, options) =>
   const made = await issue(client, options, { ...terms, name, link, record: true })
   const { id, to, expires, key, proof, token } = made
   const service = client.service.url
-  if (login) {
-    await updateLogin(service, login, (stored) => {
-      stored.delegations = [...(stored.delegations ?? []), { proof, name, ...(recorded && { recorded }) }]
+  const remember = (revoked?: true) =>
+    login &&
+    updateLogin(service, login, (stored) => {
+      const others = (stored.delegations ?? []).filter((issued) => issued.proof !== proof)
+      stored.delegations = [...others, { proof, name, ...(recorded && { recorded }), revoked }]
     })
+  try {
+    await remember()
+    await terminal.printConfirmed({ id, to, expires, service, key, proof, token }, ...settingsOf(service, made))
+  } catch (error) {
+    // A delegation that did not reach the user must not stay valid.
+    const outcome = await client.revoke(proof).then(
+      async () => {
+        await remember(true)?.catch(() => {})
+        return 'The new delegation was revoked.'
+      },
+      () => `The new delegation could not be revoked. Run \`carport revoke ${id}\`.`,
+    )
+    const { code, message } = toFailure(error)
+    terminal.discardOutput()
+    throw new Failure(code, `${message} ${outcome}`)
   }
-
-  terminal.print({ id, to, expires, service, key, proof, token }, ...settingsOf(service, made))
   if (terminal.json) return
   // As comments, so that all that a terminal shows can be saved as settings.
   terminal.note(

@@ -1,19 +1,21 @@
 import type { Client, Item, TrashItem } from '#client'
-import { nameHolds, pagesOf } from '#client/internal'
+import { matches, nameHolds, pagesOf, parseAddress } from '#client/internal'
+import { isContentLink } from '#protocol'
 import { connection } from '../connection.ts'
-import { formatSize, formatTime } from '../format.ts'
+import { formatSize, formatTime, plural } from '../format.ts'
 import type { Action } from '../run.ts'
 
-/** Of fixed widths, so that each page can be printed as it comes. */
+/** The widths are fixed, so that each page can be printed as it comes. */
 const row = (link: string, size: string, time: string, name: string): string =>
   `${link.padEnd(61)}  ${size.padStart(10)}  ${time.padEnd(16)}  ${name}`.trimEnd()
 
-/** Of a terminal that has room for a row and a short name. */
+/** The columns that a row with a short name needs. */
 const WIDE = 110
 
 function describe(item: Item | TrashItem, narrow: boolean): string[] {
   const { link, size, name = '' } = item
-  const label = `${'status' in item && item.status !== 'ok' ? '(pending) ' : ''}${item.private ? '(private) ' : ''}${name}`
+  const flags = { pending: 'status' in item && item.status !== 'ok', damaged: 'damaged' in item, private: item.private }
+  const label = [...Object.entries(flags).flatMap(([flag, isSet]) => (isSet ? `(${flag})` : [])), name].join(' ')
   const [bytes, time] = [
     size === undefined ? '' : formatSize(size),
     formatTime('erased' in item ? item.erased : item.added),
@@ -23,14 +25,33 @@ function describe(item: Item | TrashItem, narrow: boolean): string[] {
     : [row(String(link), bytes, time, label)]
 }
 
-async function* trashPages(client: Client, text = '', most = Number.POSITIVE_INFINITY): AsyncGenerator<TrashItem[]> {
-  let left = most
+/** The CAR or root CID in a text, if it is one. */
+function cidIn(text: string) {
+  const cid = parseAddress(text)?.cid
+  return cid && (isContentLink(cid) ? { link: cid } : { root: cid })
+}
+
+async function* trashPages(client: Client, text = '', limit = Number.POSITIVE_INFINITY): AsyncGenerator<TrashItem[]> {
+  const wanted = cidIn(text)
+  let left = limit
   for await (const page of pagesOf((options) => client.trash(options))) {
-    const items = page.filter((item) => nameHolds(item, text)).slice(0, left)
+    const items = page.filter((item) => nameHolds(item, text) || (wanted && matches(item, wanted))).slice(0, left)
     yield items
     left -= items.length
     if (left === 0) return
   }
+}
+
+/** A CID finds its items, and after those the items that have it in their names. */
+async function* itemPages(client: Client, name?: string, limit = Number.POSITIVE_INFINITY): AsyncGenerator<Item[]> {
+  const wanted = cidIn(name ?? '')
+  let byCid: Item[] = []
+  if (wanted?.link) byCid = [(await client.find(wanted.link)) ?? []].flat()
+  else if (wanted) byCid = (await client.list({ root: wanted.root, limit: Math.min(limit, 1000) })).items
+  yield byCid
+  if (byCid.length >= limit) return
+  for await (const page of pagesOf((options) => client.list({ ...options, name }), limit - byCid.length))
+    yield page.filter((item) => !(wanted && matches(item, wanted)))
 }
 
 export const ls: Action<{ limit?: number; trash?: boolean }> = async (terminal, [name], options) => {
@@ -38,15 +59,18 @@ export const ls: Action<{ limit?: number; trash?: boolean }> = async (terminal, 
   const { limit, trash } = options
   const { isTTY, columns } = process.stdout
   const narrow = isTTY && columns < WIDE
-  const pages = trash ? trashPages(client, name, limit) : pagesOf((page) => client.list({ ...page, name }), limit)
-  let shown = 0
+  const pages = trash ? trashPages(client, name, limit) : itemPages(client, name, limit)
+  let [shown, damaged] = [0, 0]
   for await (const items of pages) {
     if (shown === 0 && items.length > 0 && isTTY && !narrow)
       terminal.print(undefined, row('CAR CID', 'SIZE', trash ? 'ERASED BY' : 'ADDED', 'NAME'))
     terminal.printAll<Item | TrashItem>(items, (item) => describe(item, narrow))
     shown += items.length
+    damaged += items.filter((item) => 'damaged' in item).length
   }
+  if (damaged > 0) terminal.note(`${plural(damaged, 'item')} damaged. Add the same content again to repair an item.`)
   if (shown > 0 || terminal.json) return
-  if (name) terminal.note(`No name${trash ? ' in the trash' : ''} holds "${name}".`)
+  const place = trash ? ' in the trash' : ''
+  if (name) terminal.note(cidIn(name) ? `No item${place} has that CID.` : `No name${place} contains "${name}".`)
   else terminal.note(trash ? 'The trash is empty.' : 'Nothing is stored yet. Try `carport add <path>`.')
 }

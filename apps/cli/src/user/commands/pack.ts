@@ -1,6 +1,6 @@
 // The two halves of `add`, for those who post with another program.
-import { type Car, pack as packContent } from '#client'
-import { addOperation, hasCode, readParts } from '#client/internal'
+import type { Car } from '#client'
+import { addOperation, hasCode, pack as packContent, readParts } from '#client/internal'
 import { encodeRequest } from '#protocol'
 import { connection } from '../connection.ts'
 import { Failure } from '../failure.ts'
@@ -9,8 +9,8 @@ import { formatSize, formatTime } from '../format.ts'
 import { showProgress } from '../progress.ts'
 import type { Action } from '../run.ts'
 import { openSource, type SourceOptions } from '../sources.ts'
+import { describeCids } from '../stored.ts'
 import type { Terminal } from '../terminal.ts'
-import { describeCids } from './add.ts'
 
 interface OutputOptions {
   output: string

@@ -2,8 +2,7 @@ import { connection } from '../connection.ts'
 import { Failure } from '../failure.ts'
 import { linkOf, titleOf } from '../items.ts'
 import type { Action } from '../run.ts'
-
-export const COPIES_STAY = 'Copies that others have taken stay theirs.'
+import { COPIES_STAY } from '../stored.ts'
 
 export const set: Action<{ name?: string; private?: boolean; public?: boolean }> = async (
   terminal,
