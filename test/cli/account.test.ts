@@ -74,6 +74,19 @@ test('a lost device is unlinked from a new one, and can come back by email with 
   expect(await lost.json('keys')).toHaveLength(3)
 })
 
+test('a newer device is unlinked by a confirmation, after the command has been stopped', async () => {
+  const [older, newer, email] = [await newDevice(world), await newDevice(world), newAddress()]
+  await older.login(email)
+  await newer.login(email)
+  const [{ key }] = await newer.json('whoami')
+  const { child, stdout, ended } = older.start(['unlink', key, '--confirm', '--json'])
+  await expect.poll(stdout, { timeout: 30_000 }).toContain('\n')
+  child.kill()
+  await ended
+  await world.answer(email, { code: JSON.parse(stdout()).code })
+  await newer.fails('whoami', 3, 'This device was unlinked')
+})
+
 test('logout ends the key and deletes it, but asks before it ends delegations', async () => {
   const device = await newDevice(world)
   await device.login()

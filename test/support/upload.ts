@@ -72,6 +72,11 @@ export async function testUpload({ s3 = undefined, balanced = true, ...overrides
     return token(by, audience, capability, { proofs: [await token(key, by, capability), ...trust] })
   }
 
+  /** The attestation of a confirmed operation. `claimed` is what the key had asked for. */
+  async function confirm(key, operation, { by = verifier, trust = [trustGrant], claimed = operation } = {}) {
+    return token(by, key, operation, { proofs: [await token(key, by, claimed), ...trust] })
+  }
+
   async function replica(changes = {}) {
     const database = openDatabase(databaseUrl, { connections: 6, connectTimeout: 60 })
     const listener = await listenHttp(
@@ -177,6 +182,7 @@ export async function testUpload({ s3 = undefined, balanced = true, ...overrides
     databaseUrl,
     token,
     attest,
+    confirm,
     replica,
     put,
   }

@@ -36,7 +36,7 @@ async function startSmtp() {
         async onData(stream, { envelope }, done) {
           const to = envelope.rcptTo.map(({ address }) => address)
           const parsed = await simpleParser(stream)
-          const link = parsed.text.match(/http\S+/)[0]
+          const link = parsed.text.match(/http\S+/)?.[0]
           const refusal = answer(smtp.refuse.data)
           if (refusal) return done(Object.assign(refusal, { message: `Spam: ${link.slice(7)}` }))
           smtp.mails.push({ ...parsed, envelope: to, link })
@@ -95,7 +95,6 @@ export async function testVerifier({ start = true, via = async (url) => url, ...
       service: { did: serviceKey.did(), url: 'https://upload.example.org/', internalUrl: service.url },
       smtpUrl: `smtp://carport:secret@127.0.0.1:${smtp.port}`,
       mailFrom: 'Carport <carport@example.org>',
-      mailDomains: [],
       webRoot: scratchFolder(),
       storageOrigins: [],
       ...overrides,

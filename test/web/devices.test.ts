@@ -78,19 +78,47 @@ describe.runIf(hasChromium())('devices', () => {
     expect((await stored(page)).pending).toBeUndefined()
   })
 
-  test('an unlink that was called off stays so, even if its link is confirmed', async () => {
+  test('a newer device is unlinked from another browser, while the tab that asked is closed', async () => {
     const { page, address } = await site.signIn()
     const newer = await site.joinFromNode(address, 2)
     await toDevices(page)
     await unlinkButton(page, newer.did).click()
     await agree(page, 'Unlink')
+    await page.getByText('We sent a link').waitFor()
     const code = await page.getByText(/^\d{6}$/).innerText()
+    await page.close()
+
+    const { link } = (await site.stack.mails(address, 3))[2]
+    const other = await site.open()
+    await other.goto(link)
+    await heading(other, 'Confirm unlinking a device')
+    await look(other, 'confirm-unlink')
+    await other.getByLabel('six-digit code').fill('wrong')
+    await button(other, 'Unlink the device').click()
+    await other.getByText('4 more tries').waitFor()
+    await other.reload()
+    await other.getByText('4 more tries').waitFor()
+    await other.getByLabel('six-digit code').fill(code)
+    await button(other, 'Unlink the device').click()
+    await heading(other, 'Device unlinked')
+    await look(other, 'confirm-unlink-done')
+    expect(await refusal(newer)).toBe('revoked')
+    await other.goto(link)
+    await heading(other, 'This link has been used')
+    await look(other, 'link-used')
+  })
+
+  test('keeping the device ends the link', async () => {
+    const { page, address } = await site.signIn()
+    const newer = await site.joinFromNode(address, 2)
+    await toDevices(page)
+    await unlinkButton(page, newer.did).click()
+    await agree(page, 'Unlink')
+    const { link } = (await site.stack.mails(address, 3))[2]
     await button(page, 'Keep the device').click()
     await heading(page, 'Devices')
-    await page.goto((await site.stack.mails(address, 3))[2].link)
-    await page.getByLabel('six-digit code').fill(code)
-    await page.keyboard.press('Enter')
-    await heading(page, 'Files')
+    await page.goto(link)
+    await heading(page, 'This request was cancelled')
     expect(await refusal(newer)).toBe('none')
   })
 

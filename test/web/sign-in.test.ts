@@ -91,7 +91,7 @@ describe.runIf(hasChromium())('signing in', () => {
     await heading(other, 'Sign in to Carport')
   })
 
-  test('the page sends its code for no other key, and for no other address', async () => {
+  test('the page sends its code for no other key, and Change address ends the first link', async () => {
     const [page, typo, address] = [await site.open(), newAddress('typo'), newAddress()]
     const { link: abandoned } = await site.ask(page, typo)
     await button(page, 'Change address').click()
@@ -102,12 +102,12 @@ describe.runIf(hasChromium())('signing in', () => {
 
     const posts = []
     page.on('request', (request) => request.method() === 'POST' && posts.push(request.url()))
-    for (const link of [(await site.stack.mails(address, 2))[1].link, abandoned]) {
-      await page.goto(link)
-      // A module's import resolves when it has run to its end.
-      await page.evaluate('import("/confirm.js")')
-      expect(await codeField(page).inputValue()).toBe('')
-    }
+    await page.goto((await site.stack.mails(address, 2))[1].link)
+    // A module's import resolves when it has run to its end.
+    await page.evaluate('import("/confirm.js")')
+    expect(await codeField(page).inputValue()).toBe('')
+    await page.goto(abandoned)
+    await heading(page, 'This request was cancelled')
     expect(posts).toEqual([])
   })
 
@@ -147,6 +147,26 @@ describe.runIf(hasChromium())('signing in', () => {
     await look(page, 'undeliverable')
   })
 
+  test('an email that the mail server delays is not called sent', async () => {
+    const [page, address] = [await site.open(), newAddress()]
+    await site.ask(page, address)
+    await page.getByText('We sent a link').waitFor()
+    await site.sql`update verifier.requests set mail = 'delayed' where address = ${address}`
+    expect(await alertOf(page)).toContain('has not accepted the email yet')
+    expect(await page.getByText('We sent a link').count()).toBe(0)
+    await look(page, 'mail-delayed')
+  })
+
+  test('a slow clock is not called an expired link', async () => {
+    const page = await site.open(undefined, {}, () => {
+      const { now } = Date
+      Date.now = () => now() - 3 * 3_600_000
+    })
+    const { code, link } = await site.ask(page, newAddress())
+    await fetch(link, { method: 'POST', body: new URLSearchParams({ code }) })
+    await page.getByText('The clock of this device seems to be wrong').waitFor()
+  })
+
   test('a mistyped address and one email too many are explained', async () => {
     const [page, address] = [await site.open(), newAddress()]
     await page.getByLabel('Email address').fill('alice.example.org')
@@ -161,7 +181,7 @@ describe.runIf(hasChromium())('signing in', () => {
     const elsewhere = await connect({ url: site.stack.verifierUrl, key: await generateKey() })
     for (let count = 1; count < 5; count++) await elsewhere.signup(address)
     await button(page, 'Send again').click()
-    expect(await alertOf(page)).toMatch(/Use the link in one that you already have, or try again in (59|60) minutes/)
+    expect(await alertOf(page)).toMatch(/asked for\. Try again in (59|60) minutes/)
     await look(page, 'rate-limited')
   })
 

@@ -1,8 +1,8 @@
 import { and, eq, gt } from 'drizzle-orm'
 import { archive, HOUR, MINUTE, type NeedConfirm, type Refusal, refuse, type Ucan, unarchive } from '#protocol'
-import type { Claim } from './claim.ts'
+import { type Claim, targetOf } from './claim.ts'
 import type { OrmTransaction, VerifierDeps } from './dependencies.ts'
-import { outbox, requests, type Signup, signups } from './schema.ts'
+import { type Confirmation, confirmations, outbox, requests } from './schema.ts'
 import { newCode, secretUrl } from './secrets.ts'
 import { limitReached, lockSending } from './send-limits.ts'
 import { isSpent } from './spent-claims.ts'
@@ -15,50 +15,69 @@ export function ask(
   claim: Claim,
   client: string,
 ): Promise<NeedConfirm | Refusal> {
-  const { ucan, identify, address } = claim
+  const { ucan, operation, address } = claim
+  const claimed = {
+    key: operation.with,
+    as: operation.as,
+    address,
+    purpose: operation.can,
+    target: targetOf(operation),
+  }
   return database.orm.transaction(async (tx) => {
     await lockSending(tx, { address, client })
     const asked = now()
-    const same = and(eq(signups.address, address), eq(signups.key, identify.with), eq(signups.as, identify.as))
+    const same = and(
+      eq(confirmations.address, address),
+      eq(confirmations.key, claimed.key),
+      eq(confirmations.as, claimed.as),
+      eq(confirmations.purpose, claimed.purpose),
+      eq(confirmations.target, claimed.target),
+    )
     const [open] = await tx
       .select()
-      .from(signups)
-      .where(and(same, eq(signups.state, 'open'), gt(signups.expires, asked)))
+      .from(confirmations)
+      .where(and(same, eq(confirmations.state, 'open'), gt(confirmations.expires, asked)))
       .for('update')
 
-    if (await isSpent(tx, ucan, identify.as)) {
-      return refuse('replayed', identify, 'This UCAN has been confirmed already. Sign a new one, with a nonce.')
+    if (await isSpent(tx, ucan, claimed)) {
+      return refuse('replayed', operation, 'This UCAN has been confirmed already. Sign a new one, with a nonce.')
     }
     const limit = await limitReached(tx, { address, client }, asked)
-    if (limit) return refuse('rate-limit', identify, limit.message, { retryAfter: limit.retryAfter })
+    if (limit) {
+      const { message, retryAfter } = limit
+      const advice = open ? ' A link that this device has already asked for still works.' : ''
+      return refuse('rate-limit', operation, message + advice, { retryAfter })
+    }
 
     const expires = Math.min(asked + HOUR, endOf(ucan) - MINUTE)
-    const { id: signup, code } = open ? await join(tx, open, ucan, expires) : await begin(tx, claim, expires)
+    const { id: confirmation, code } = open
+      ? await join(tx, open, ucan, expires)
+      : await begin(tx, claimed, ucan, expires)
     const poll = secretUrl(url, 'poll')
     const id = crypto.randomUUID()
     await tx
       .insert(requests)
-      .values({ id, signup, pollHash: poll.hash, address, client, mail: 'queued', asked, expires })
+      .values({ id, confirmation, pollHash: poll.hash, address, client, mail: 'queued', asked, expires })
     await tx.insert(outbox).values({ kind: 'mail', request: id, due: asked })
-    return { can: 'need/confirm', with: identify.with, as: identify.as, code, poll: poll.url, expires }
+    return { can: 'need/confirm', with: operation.with, as: operation.as, code, poll: poll.url, expires }
   })
 }
 
-type Shared = Pick<Signup, 'id' | 'code'>
+type Claimed = Pick<Confirmation, 'key' | 'as' | 'address' | 'purpose' | 'target'>
+type Shared = Pick<Confirmation, 'id' | 'code'>
 
-async function begin(tx: OrmTransaction, { ucan, identify, address }: Claim, expires: number): Promise<Shared> {
+async function begin(tx: OrmTransaction, claimed: Claimed, ucan: Ucan, expires: number): Promise<Shared> {
   const shared = { id: crypto.randomUUID(), code: newCode() }
-  const { with: key, as } = identify
-  await tx.insert(signups).values({ ...shared, key, as, address, state: 'open', expires, claim: archive(ucan) })
+  await tx.insert(confirmations).values({ ...shared, ...claimed, state: 'open', expires, claim: archive(ucan) })
   return shared
 }
 
 /** The claim that lasts longest is kept, since it outlasts every link. */
-async function join(tx: OrmTransaction, open: Signup, ucan: Ucan, expires: number): Promise<Shared> {
+async function join(tx: OrmTransaction, open: Confirmation, ucan: Ucan, expires: number): Promise<Shared> {
   const claim = endOf(ucan) >= endOf(unarchive(open.claim)) ? archive(ucan) : open.claim
   await tx
-    .update(signups)
+    .update(confirmations)
     .set({ claim, expires: Math.max(open.expires, expires) })
-    .where(eq(signups.id, open.id))
+    .where(eq(confirmations.id, open.id))
   return open
 }

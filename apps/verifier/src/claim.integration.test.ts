@@ -37,7 +37,7 @@ test('the odd characters of an address reach the envelope, and stay text in the 
 })
 
 test('a bad claim is refused for its own reason, and nothing is sent', async () => {
-  const { ask, clock, sql, serviceKey } = await testVerifier({ mailDomains: ['Example.org'] })
+  const { ask, clock, sql, serviceKey } = await testVerifier()
   const forger = { ...mallory, did: alice.did }
   const cases = [
     ['audience', { audience: serviceKey.did() }],
@@ -55,8 +55,6 @@ test('a bad claim is refused for its own reason, and nothing is sent', async () 
     ['invalid', { as: 'mailto:a@example.org?bcc=b@example.org' }],
     ['invalid', { as: 'mailto:a@example.org%0D%0ABcc:b' }],
     ['invalid', { as: 'mailto:%22a%22@example.org' }],
-    ['unauthorized', { as: 'mailto:a@notexample.org' }],
-    ['unauthorized', { as: 'mailto:a@sub.example.org' }],
   ]
   for (const [code, options] of cases) expect((await ask(options)).can, JSON.stringify(options)).toBe(`error/${code}`)
   expect((await ask({ expires: clock.time + MINUTE })).message).toMatch(/00:01:00.*00:00:00/)

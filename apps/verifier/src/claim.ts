@@ -1,11 +1,11 @@
 import {
+  ATTESTED_FIELDS,
+  type Attested,
   type Capability,
   canonicalId,
   type Evidence,
   faultOf,
-  IDENTIFY_FIELDS,
-  type Identify,
-  inDomains,
+  isAttested,
   type Link,
   MINUTE,
   parseOperation,
@@ -17,16 +17,22 @@ import {
 import type { VerifierDeps } from './dependencies.ts'
 
 /** Time for the mail to arrive and be read. */
-const LEAST_LIFE = 5 * MINUTE
+const MIN_LIFETIME = 5 * MINUTE
 
-/** An Identify that the key itself has signed, for a mailbox that may sign up. */
+/** An operation that the key itself has signed, for the owner of a mailbox to confirm. */
 export interface Claim {
   ucan: Ucan
-  identify: Identify
+  operation: Attested
   address: string
 }
 
-/** Revocations are the upload service's to know; it judges the claim again. */
+/** The operation's field beside `with` and `as`, or empty text. */
+export const targetOf = (operation: Attested): string => ('key' in operation ? operation.key : '')
+
+export const parseClaimed = (capability: Capability): ReturnType<typeof parseOperation> =>
+  parseOperation(capability, isAttested(capability.can) ? ATTESTED_FIELDS[capability.can] : undefined)
+
+/** Only the upload service knows of revocations, and it checks the claim again. */
 const evidenceAt = (now: number): Evidence => ({
   now,
   proof: () => undefined,
@@ -34,18 +40,19 @@ const evidenceAt = (now: number): Evidence => ({
   isUnlinked: () => false,
 })
 
+/** Who may have an account is for the upload service to decide, after the confirmation, so asking reveals nothing. */
 export function checkClaim(
-  { signer, mailDomains, now }: Pick<VerifierDeps, 'signer' | 'mailDomains' | 'now'>,
+  { signer, now }: Pick<VerifierDeps, 'signer' | 'now'>,
   link: Link,
   capability: Capability,
 ): Claim | Refusal {
   const { can } = capability
-  const parsed = parseOperation(capability, can === 'access/identify' ? IDENTIFY_FIELDS : undefined)
+  const parsed = parseClaimed(capability)
   if (parsed.refusal?.can === 'error/unknown-operation') {
     return { ...parsed.refusal, message: `This is the verifier. Send ${printable(can)} to the upload service.` }
   }
   if (parsed.refusal) return parsed.refusal
-  const operation = parsed.operation as Identify
+  const operation = parsed.operation as Attested
   const { ucan } = link
   if (ucan.audience !== signer.did()) {
     return refuse('audience', operation, `The UCAN is for someone else. Address it to this verifier, ${signer.did()}.`)
@@ -54,13 +61,9 @@ export function checkClaim(
   const fault = faultOf(link, evidenceAt(time), 'invocation')
   if (fault) return refuse(fault.code, operation, fault.message)
   if (ucan.issuer !== operation.with) {
-    return refuse(
-      'unauthorized',
-      operation,
-      'The key in "with" must itself issue its Identify; it cannot be delegated.',
-    )
+    return refuse('unauthorized', operation, 'The key in "with" must itself issue its claim; it cannot be delegated.')
   }
-  if (ucan.expires !== undefined && ucan.expires < time + LEAST_LIFE) {
+  if (ucan.expires !== undefined && ucan.expires < time + MIN_LIFETIME) {
     const [expires, current] = [ucan.expires, time].map((ms) => new Date(ms).toISOString())
     const message = `The UCAN expires at ${expires} and the server's time is ${current}: less than 5 minutes to read a mail. Let it last an hour or more.`
     return refuse('expired', operation, message)
@@ -70,8 +73,5 @@ export function checkClaim(
   if (mailbox.problem !== undefined || !mailbox.address) {
     return refuse('invalid', operation, 'This verifier confirms only mailto: IDs, such as mailto:name@example.org.')
   }
-  if (!inDomains(mailbox.id, mailDomains)) {
-    return refuse('unauthorized', operation, `Only addresses at ${mailDomains.join(', ')} can sign up here.`)
-  }
-  return { ucan, identify: operation, address: mailbox.address }
+  return { ucan, operation, address: mailbox.address }
 }

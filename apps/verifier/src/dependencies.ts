@@ -11,8 +11,6 @@ export interface VerifierDeps extends AppDeps {
   service: { did: string; url: string; internalUrl: string }
   smtpUrl: string
   mailFrom: string
-  /** The mail domains that may sign up. None means any. */
-  mailDomains: string[]
   /** The folder of the built web app. */
   webRoot: string
   /** Only with the mail sink. */

@@ -1,14 +1,14 @@
 import { Counter } from 'prom-client'
 import { MINUTE, SECOND } from '#protocol'
 import { createApp, isReachable, type JobRunner, OPEN, preflight, type Service, startJobs, VERSION } from '#server'
+import { claimRoute } from './claim-route.ts'
 import { confirmRoutes } from './confirm/routes.ts'
 import type { VerifierDeps } from './dependencies.ts'
-import { identifyRoute } from './identify-route.ts'
 import { VERIFIER_LIMITS } from './limits.ts'
 import { attestationAttempt } from './outbox/attestation.ts'
 import { mailAttempt } from './outbox/mail.ts'
 import { outboxWorker } from './outbox/worker.ts'
-import { pollRoute } from './poll/route.ts'
+import { cancelRoute, pollRoute } from './poll/route.ts'
 import { Waiters } from './poll/waiters.ts'
 import { prune } from './prune.ts'
 import { webApp } from './web-app.ts'
@@ -28,8 +28,11 @@ export async function createVerifier(deps: VerifierDeps): Promise<Service> {
     labelNames: ['kind', 'outcome'],
     registers: [metrics],
   })
-  const count = (kind: string) => (outcome: string) => attempts.inc({ kind, outcome })
   let jobs: JobRunner | undefined
+  const onOutcome = (kind: string) => (outcome: string) => {
+    attempts.inc({ kind, outcome })
+    jobs?.wake('polls')
+  }
 
   const info = {
     did: signer.did(),
@@ -47,15 +50,16 @@ export async function createVerifier(deps: VerifierDeps): Promise<Service> {
 
   const app = createApp('verifier', deps)
   app.on('OPTIONS', ['/', '/info', '/health', '/poll/:token'], preflight)
-  app.post('/', identifyRoute(deps, onMail))
+  app.post('/', claimRoute(deps, onMail))
   app.get('/poll/:token', pollRoute(deps, waiters))
+  app.delete('/poll/:token', cancelRoute(deps, onDecision))
   app.get('/info', (c) => c.json(info, 200, OPEN))
   app.get('/health', async (c) => {
     // Mail and the upload service may be down: the outbox waits for them.
     if (await isReachable(database)) return c.json({ status: 'ok' }, 200, OPEN)
     return c.json({ can: 'error/unavailable', message: 'The database cannot be reached.' }, 503, OPEN)
   })
-  app.route('/confirm', confirmRoutes(deps, onDecision))
+  app.route('/confirm', confirmRoutes(deps, waiters, onDecision))
   app.route('/', await webApp(deps))
 
   return {
@@ -63,8 +67,8 @@ export async function createVerifier(deps: VerifierDeps): Promise<Service> {
     start() {
       jobs = startJobs(
         [
-          outboxWorker(deps, 'mail', mailAttempt(deps), count('mail')),
-          outboxWorker(deps, 'attestation', attestationAttempt(deps), count('attestation')),
+          outboxWorker(deps, 'mail', mailAttempt(deps), onOutcome('mail')),
+          outboxWorker(deps, 'attestation', attestationAttempt(deps), onOutcome('attestation')),
           { name: 'polls', interval: SECOND / 2, run: () => waiters.check(deps).then(() => false) },
           { name: 'prune', interval: 10 * MINUTE, run: () => prune(database.orm, now()) },
         ],

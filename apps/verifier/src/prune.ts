@@ -1,17 +1,17 @@
 import { inArray, lt } from 'drizzle-orm'
 import { DAY } from '#protocol'
 import type { Orm } from './dependencies.ts'
-import { claims, requests, signups } from './schema.ts'
+import { claims, confirmations, requests } from './schema.ts'
 
 /**
- * Forgets one batch of what expired more than a day ago, when no return UCAN is alive and no send limit counts it.
+ * Forgets one batch of what expired more than a day ago, when no attestation is valid and no send limit counts it.
  * Answers whether there may be more.
  */
 export async function prune(orm: Orm, now: number, batch = 500): Promise<boolean> {
-  // Requests before their signups, so that no cascade is larger than a batch.
+  // Requests before their confirmations, so that no cascade is larger than a batch.
   for (const [table, key] of [
     [requests, requests.id],
-    [signups, signups.id],
+    [confirmations, confirmations.id],
     [claims, claims.digest],
   ] as const) {
     const old = orm

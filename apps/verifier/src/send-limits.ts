@@ -39,7 +39,7 @@ export async function limitReached(
       .limit(1)
     const retryAfter = oldest ? Math.ceil((oldest.asked + HOUR - now) / SECOND) : 0
     if (retryAfter <= (reached?.retryAfter ?? 0)) continue
-    const message = `${limit} mails were asked for ${whose} within an hour. Use one of those, or ask again in ${Math.ceil(retryAfter / 60)} min.`
+    const message = `${limit} mails were asked for ${whose} within an hour. Ask again in ${Math.ceil(retryAfter / 60)} min.`
     reached = { message, retryAfter }
   }
   return reached

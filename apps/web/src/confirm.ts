@@ -1,4 +1,4 @@
-// The script of the verifier's confirmation pages. In the browser that began the sign-in, the click is all it takes.
+// The script of the verifier's confirmation pages. In the browser that asked, it fills in the code.
 import { readDevice } from './session/storage.ts'
 
 for (const time of document.querySelectorAll('time')) {
@@ -10,10 +10,17 @@ const device = await readDevice().catch(() => undefined)
 const form = document.querySelector<HTMLFormElement>('form[data-with]')
 const field = form?.querySelector('input')
 const confirmed = document.querySelector<HTMLElement>('[data-confirmed]')?.dataset.confirmed
+const pending = device?.pending
 
-if (device?.pending && field && form?.dataset.with === device.did && form.dataset.as === device.pending.as) {
-  field.value = device.pending.signup.code
-  if (device.pending.unlink) form.action = '#devices'
+/** Whether the page is about the very request that this browser waits for. */
+function isOwnRequest({ with: key, as, purpose, target }: DOMStringMap): boolean {
+  if (key !== device?.did || as !== pending?.as) return false
+  return pending?.unlink ? purpose === 'confirm/unlink' && target === pending.unlink : purpose === 'access/identify'
+}
+
+if (pending && form && field && isOwnRequest(form.dataset)) {
+  field.value = pending.signup.code
+  if (pending.unlink) form.action = '#devices'
   form.submit()
 } else if (device && confirmed === device.did) {
   location.replace(location.hash === '#devices' ? '../#devices' : '../')

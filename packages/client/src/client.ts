@@ -10,6 +10,13 @@ import {
   shareId,
   type TrashItem,
 } from '#protocol'
+import {
+  type Confirmation,
+  cancelConfirmation,
+  requestConfirmation,
+  type WaitOptions,
+  waitForConfirmation,
+} from './confirmation.ts'
 import { type Car, type Content, pack } from './content/pack.ts'
 import {
   DELEGATE_OPTIONS,
@@ -80,9 +87,29 @@ export class Client {
   }
 
   /** Waits for the click, and gives the account's ID. Fails with `denied`, `expired` or `undeliverable`. */
-  waitForSignup(signup: Signup, options: CallOptions = {}): Promise<string> {
-    const { signal } = checkOptions('waitForSignup', options)
-    return finishSignup(this.#session, signup, signal)
+  waitForSignup(signup: Signup, options: WaitOptions = {}): Promise<string> {
+    return finishSignup(this.#session, signup, checkOptions('waitForSignup', options, ['onMail']))
+  }
+
+  /** Asks by mail to unlink a key, which may be newer than this one. It happens on confirmation, with or without this client. */
+  async requestUnlink(key: string, options: CallOptions = {}): Promise<Confirmation> {
+    const { signal } = checkOptions('requestUnlink', options)
+    this.#session.require('confirmations')
+    const { as, keys } = await this.account({ signal })
+    if (!keys.some(({ did }) => did === key)) throw new CarportError('not-found', 'That is not a key of this account.')
+    const operation = { can: 'confirm/unlink', with: this.did, as, key } as const
+    return requestConfirmation(this.#session, this.#verifier, operation, signal)
+  }
+
+  /** Waits until a request has been confirmed and carried out. Fails with `denied`, `expired` or `undeliverable`. */
+  async waitForConfirmation(confirmation: Confirmation, options: WaitOptions = {}): Promise<void> {
+    await waitForConfirmation(this.#session, confirmation, checkOptions('waitForConfirmation', options, ['onMail']))
+  }
+
+  /** Ends a signup or another request, so that its links stop working. Fails with `conflict` once it is confirmed. */
+  cancelConfirmation(confirmation: Confirmation, options: CallOptions = {}): Promise<void> {
+    const { signal } = checkOptions('cancelConfirmation', options)
+    return cancelConfirmation(this.#session, confirmation, signal)
   }
 
   /** Joins this key to the account of a wallet, and gives the account's ID. */

@@ -10,6 +10,7 @@ export {
   webCryptoSigner,
 } from '#protocol'
 export type { Account, Client, Receipt } from './client.ts'
+export type { Confirmation, WaitOptions } from './confirmation.ts'
 export { type ConnectOptions, connect, type TokenConnectOptions } from './connect.ts'
 export type { BlobLike } from './content/blob.ts'
 export type { Car, Content, PackOptions } from './content/pack.ts'

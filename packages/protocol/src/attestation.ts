@@ -1,15 +1,18 @@
-// The root authority of Identify: an attestation from a trusted issuer, which holds the key's own claim.
+// The root authority of Identify and of confirmations: an attestation from a trusted issuer, which holds the key's own claim.
 import type { Root, RootRule } from './authority.ts'
 import type { Effort, Terms } from './capability.ts'
+import type { Attested } from './confirmation.ts'
 import { canonicalId } from './identity.ts'
 import { type Evidence, type Fault, type Link, proofsMissing } from './link.ts'
-import type { Identify } from './operations.ts'
 import type { Signer } from './signer.ts'
 import { issue, type Ucan } from './ucan.ts'
 
 const TRUST = { can: 'access/identify', with: '*', as: '*' } as const
 
-/** The service's explicit trust in a verifier. It lasts until it is revoked. */
+/**
+ * The service's explicit trust in a verifier to say who controls an ID. It lasts until it is revoked, and covers every
+ * confirmation: a verifier that can sign a key in as anyone already speaks for every mailbox.
+ */
 export function issueTrustGrant(service: Signer, verifier: string): Promise<Ucan> {
   return issue({ issuer: service, audience: verifier, capabilities: [{ ...TRUST }], expires: null })
 }
@@ -22,29 +25,30 @@ export interface Trust {
 }
 
 /** Exactly this capability: a wildcard that merely covers it vouches for no one. */
-function states(link: Link, wanted: Identify, effort: Effort): boolean {
-  const same = ({ can, with: key, fields, clash }: Terms): boolean =>
-    can === wanted.can &&
-    key === wanted.with &&
-    fields.size === 1 &&
-    fields.get('as') === wanted.as &&
-    clash === undefined
+function states(link: Link, { can, with: key, ...fields }: Attested, effort: Effort): boolean {
+  const wanted = Object.entries(fields)
+  const same = (terms: Terms): boolean =>
+    terms.can === can &&
+    terms.with === key &&
+    terms.clash === undefined &&
+    terms.fields.size === wanted.length &&
+    wanted.every(([name, value]) => terms.fields.get(name) === value)
   return link.terms.some((terms) => --effort.left >= 0 && same(terms))
 }
 
 /** On success the claim is the first token of `support`. */
-export function attestedBy(trust: Trust, identify: Identify, evidence: Evidence): RootRule {
-  const canonical = canonicalId(identify.as)
+export function attestedBy(trust: Trust, operation: Attested, evidence: Evidence): RootRule {
+  const canonical = canonicalId(operation.as)
   const id = canonical.problem === undefined ? canonical.id : undefined
 
   return (attestation, judge, effort) => {
-    if (id === undefined || !states(attestation, identify, effort)) return undefined
+    if (id === undefined || !states(attestation, operation, effort)) return undefined
     const { issuer } = attestation.ucan
     const ownIdentity = id.startsWith('did:')
     if (ownIdentity && issuer !== id) return undefined
 
-    /** A good proof of the attestation in which one of `from` gave `capability` to its issuer. */
-    const find = (from: ReadonlySet<string>, capability: Identify): Root | undefined => {
+    /** A valid proof of the attestation in which one of `from` gave `capability` to its issuer. */
+    const find = (from: ReadonlySet<string>, capability: Attested): Root | undefined => {
       const missing: string[] = []
       let fault: Fault | undefined
       for (const proofId of attestation.proofs) {
@@ -65,7 +69,7 @@ export function attestedBy(trust: Trust, identify: Identify, evidence: Evidence)
       return missing.length > 0 ? { fault: proofsMissing(missing) } : fault && { fault }
     }
 
-    const claim = find(new Set([identify.with]), identify)
+    const claim = find(new Set([operation.with]), operation)
     const grant: Root | undefined =
       ownIdentity || trust.verifiers.has(issuer) ? { support: [] } : find(trust.serviceDids, TRUST)
     if (!claim || !grant) return undefined

@@ -68,6 +68,19 @@ export function canonicalId(id: string): CanonicalId {
   }
 }
 
+/** The canonical form of an ID that has been parsed already. */
+export function idOf(as: string): string {
+  const canonical = canonicalId(as)
+  if (canonical.problem !== undefined) throw new TypeError(`Not an ID: ${canonical.problem}`)
+  return canonical.id
+}
+
+/** The address of a `mailto:` ID. Any other ID has none. */
+export function mailAddress(id: string): string | undefined {
+  const canonical = canonicalId(id)
+  return canonical.problem === undefined ? canonical.address : undefined
+}
+
 /** Whether an ID is a mailbox in one of `domains`. No domains means no restriction. */
 export function inDomains(canonical: string, domains: readonly string[]): boolean {
   if (domains.length === 0) return true

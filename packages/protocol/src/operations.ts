@@ -1,9 +1,9 @@
 // The operations as they go over the wire. Their rules are in the upload service's table of operations.
 import type { CID } from 'multiformats/cid'
+import type { Attested } from './confirmation.ts'
 import type { ProjectOperation } from './project-operations.ts'
 import type { Capability } from './ucan.ts'
 
-export type Identify = { can: 'access/identify'; with: string; as: string }
 export type Authorize = { can: 'access/authorize'; with: string; capabilities?: Capability[]; proof?: CID }
 export type Revoke = { can: 'access/revoke'; with: string; ucan: CID }
 export type Add = {
@@ -39,7 +39,7 @@ export type Delegations = Paged<'account/delegations'>
 export type Undelegate = { can: 'account/undelegate'; with: string; ucan: CID }
 
 export type Operation =
-  | Identify
+  | Attested
   | Authorize
   | Revoke
   | Add

@@ -42,7 +42,6 @@ export async function wireVerifier(settings: Settings, deps: AppDeps, keys: Veri
     service: { did: keys.trustGrant.issuer, url: uploadUrl, internalUrl: internalUploadUrl },
     smtpUrl: mail.smtpUrl,
     mailFrom: mail.from,
-    mailDomains: settings.mailDomains,
     inboxUrl: mail.inboxUrl,
     webRoot: packagePath('dist/web'),
     storageOrigins: await signedOrigins(settings.s3),

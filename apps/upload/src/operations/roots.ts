@@ -1,5 +1,5 @@
 // The roots of authority: what the path of tokens behind an operation must begin with.
-import { attestedBy, type Evidence, type Identify, issuedBy, type Operation, type RootRule } from '#protocol'
+import { type Attested, attestedBy, type Evidence, issuedBy, type Operation, type RootRule } from '#protocol'
 import type { AuthState } from '../database/auth-state.ts'
 
 export interface RootOfAuthority {
@@ -12,7 +12,7 @@ export interface RootOfAuthority {
 
 export const ATTESTATION: RootOfAuthority = {
   rule: (op, { verifiers, auth: { serviceDids }, evidence }) =>
-    attestedBy({ serviceDids, verifiers }, op as Identify, evidence),
+    attestedBy({ serviceDids, verifiers }, op as Attested, evidence),
   advice: 'It needs an attestation from a trusted issuer that holds the claim of the key.',
 }
 

@@ -12,7 +12,7 @@ import { share } from './account/share.ts'
 import { shares } from './account/shares.ts'
 import { trash } from './account/trash.ts'
 import { undelegate } from './account/undelegate.ts'
-import { unlink } from './account/unlink.ts'
+import { confirmUnlink, unlink } from './account/unlink.ts'
 import { unshare } from './account/unshare.ts'
 import { update } from './account/update.ts'
 import type { Definition } from './operation.ts'
@@ -45,6 +45,8 @@ const DEFINITIONS = [
   delegate,
   delegations,
   undelegate,
+  // Confirmed by mail
+  confirmUnlink,
 ]
 
 export const OPERATIONS: ReadonlyMap<string, Definition> = new Map(DEFINITIONS.map((one) => [one.can, one]))

@@ -1,5 +1,15 @@
 // Decides which operations may run. Handlers see only what has passed here.
-import { checkAuthority, cidText, type Evidence, effortFor, LIMITS, type Link, type Refusal, refuse } from '#protocol'
+import {
+  checkAuthority,
+  cidText,
+  type Evidence,
+  effortFor,
+  isAttested,
+  LIMITS,
+  type Link,
+  type Refusal,
+  refuse,
+} from '#protocol'
 import type { Log } from '#server'
 import type { AuthLoader, AuthState } from '../database/auth-state.ts'
 import type { KeptUcans } from '../database/kept-ucans.ts'
@@ -47,7 +57,7 @@ function permit(
   const { audience } = invocation.ucan
   const forUs = auth.serviceDids.has(audience)
   // Anyone may post an attestation that is addressed to its key. Then it must stand by itself.
-  if (!forUs && !(op.can === 'access/identify' && audience === op.with)) {
+  if (!forUs && !(isAttested(op.can) && audience === op.with)) {
     const message = `The invocation is addressed to ${audience}. Address it to this service, ${service}.`
     return refuse('audience', op, message)
   }

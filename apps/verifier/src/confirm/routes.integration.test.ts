@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { DAY, HOUR, MINUTE } from '#protocol'
 import { isWellSigned } from '#protocol/verify'
-import { alice } from '#test/keys'
+import { alice, bob, mallory } from '#test/keys'
 import { answer, otherThan, outcome, testVerifier } from '#test/verifier'
 
 test('opening the link shows the address, the key and the time, never the code, and changes nothing', async () => {
@@ -111,4 +111,50 @@ test('the poll token is no link, and the link no poll', async () => {
   const { link, code, poll } = await begin()
   expect((await answer(poll.replace('poll', 'confirm'), { code })).status).toBe(404)
   expect((await outcome(link.replace('confirm', 'poll'))).status).toBe(410)
+})
+
+test('a reload of the wrong-code page costs no try, and another code from the same form does', async () => {
+  const { begin } = await testVerifier()
+  const { link } = await begin()
+  const triesLeft = async (code) => (await (await answer(link, { code, wrong: '0' })).text()).match(/have (\d) more/)[1]
+  expect([await triesLeft('a'), await triesLeft('a'), await triesLeft('b'), await triesLeft('b')]).toEqual([...'4432'])
+})
+
+test('only the answer to the confirmation says that the device can use the account', async () => {
+  const { begin } = await testVerifier()
+  const { link, code } = await begin()
+  expect(await (await answer(link, { code })).text()).toContain('can now use')
+  const [reopened, denied] = [await (await fetch(link)).text(), await (await answer(link, { deny: '1' })).text()]
+  expect(reopened).toContain('This link has been used')
+  expect(denied).toContain('too late to deny')
+  expect(reopened + denied).not.toMatch(/can now use|alice@/)
+})
+
+test.each([
+  ['error/unauthorized', 'nothing was changed'],
+  [503, 'not done yet'],
+])('when the upload service answers %s, the page reports no success', async (result, text) => {
+  const { begin, service } = await testVerifier()
+  service.answers.push(result)
+  const { link, code } = await begin()
+  expect(await (await answer(link, { code })).text()).toContain(text)
+})
+
+test('each purpose has its own mail, page and attestation, even within one claim', async () => {
+  const { send, claim, mail, smtp, sql } = await testVerifier()
+  const asker = { with: alice.did(), as: 'mailto:alice@example.org' }
+  const capabilities = [
+    { can: 'access/identify', ...asker },
+    { can: 'confirm/unlink', ...asker, key: mallory.did() },
+    { can: 'confirm/unlink', ...asker, key: bob.did() },
+  ]
+  const [, , { code, poll }] = await send(await claim({ capabilities }))
+  await mail(3)
+  const { link, subject, text } = smtp.mails.find(({ text }) => text.includes(bob.did()))
+  expect(subject).toBe('Confirm unlinking a device from Carport')
+  expect(text).not.toMatch(/sign.in/i)
+  expect(await (await fetch(link)).text()).toContain(`permanently unlinks Device ${bob.did().slice(-6)}`)
+  expect(await (await answer(link, { code })).text()).toContain('Device unlinked')
+  expect((await outcome(poll)).capabilities).toEqual([capabilities[2]])
+  expect(await sql`select from verifier.signups where state = 'open'`).toHaveLength(2)
 })

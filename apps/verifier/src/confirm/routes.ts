@@ -1,12 +1,15 @@
 import { type Context, Hono } from 'hono'
-import { REQUEST_STATUS } from '#protocol'
-import { type HttpEnv, readBody, toProtocolError } from '#server'
+import { REQUEST_STATUS, SECOND } from '#protocol'
+import { clientAddresses, type HttpEnv, readBody, toProtocolError } from '#server'
 import type { VerifierDeps } from '../dependencies.ts'
 import { pageHeaders } from '../page-headers.ts'
+import type { Progress, Waiters } from '../poll/waiters.ts'
 import { type Answer, decide, type Found, findLink, stateOfLink } from './decide.ts'
 import * as pages from './pages.ts'
 
 const FORM_BYTES = 4096
+/** How long the page waits for the upload service, so that it can say what happened. */
+const DELIVERY_TIMEOUT = 5 * SECOND
 const HEADERS = { ...pageHeaders("form-action 'self'"), 'cache-control': 'no-store', 'x-robots-tag': 'noindex' }
 
 const send = (c: Context, status: 200 | 400 | 404 | 409 | 410 | 413 | 429 | 503, page: pages.Page) =>
@@ -22,19 +25,23 @@ async function readAnswer(c: Context<HttpEnv>): Promise<Answer | undefined> {
   // People copy the code with spaces, and some keyboards type wide digits.
   const code = String(form.get('code') ?? '')
     .normalize('NFKC')
-    .replace(/[\s\p{Cf}-]/gu, '')
-  return code ? { code } : undefined
+    .replace(/[\s\p{C}-]/gu, '')
+  return code ? { code, wrongCodes: form.has('wrong') ? Number(form.get('wrong')) : undefined } : undefined
 }
 
-/** `/confirm/<token>`. `onDecision` is called when a signup has ended. */
-export function confirmRoutes(deps: VerifierDeps, onDecision: () => void): Hono<HttpEnv> {
+/** `/confirm/<token>`. `onDecision` is called when a confirmation has ended. */
+export function confirmRoutes(deps: VerifierDeps, waiters: Waiters, onDecision: () => void): Hono<HttpEnv> {
+  const clientOf = clientAddresses(deps.trustedProxies)
+
   function show(c: Context, found: Found | undefined, problem?: string): Response | Promise<Response> {
     if (!found) return send(c, 404, pages.unknownPage())
     switch (stateOfLink(found, deps.now())) {
       case 'open':
         return send(c, problem ? 400 : 200, pages.questionPage(found, problem))
       case 'confirmed':
-        return send(c, 200, pages.confirmedPage(found))
+        return send(c, 200, pages.confirmedPage(found, false))
+      case 'cancelled':
+        return send(c, 410, pages.cancelledPage())
       case 'denied':
         return send(c, 410, pages.deniedPage(found))
       default:
@@ -50,17 +57,20 @@ export function confirmRoutes(deps: VerifierDeps, onDecision: () => void): Hono<
       const answer = await readAnswer(c)
       if (!answer) return show(c, await find(token), 'Enter the code.')
       const found = await decide(deps, token, answer)
-      const state = found?.signup.state
-      // Too late to deny: the page says how to unlink the device.
-      if (found && state === 'confirmed' && 'deny' in answer) return send(c, 409, pages.confirmedPage(found))
+      const state = found?.confirmation.state
+      if (found && state === 'confirmed' && 'deny' in answer) return send(c, 409, pages.tooLateToDenyPage(found))
       if (!found?.applied) return show(c, found)
       if (state === 'open') return send(c, 400, pages.wrongCodePage(found))
       onDecision()
-      if (state === 'confirmed') return show(c, found)
-      return send(c, 'deny' in answer ? 200 : 400, pages.deniedPage(found))
+      if (state !== 'confirmed') return send(c, 'deny' in answer ? 200 : 400, pages.deniedPage(found))
+
+      const until = ({ delivery }: Progress): boolean => delivery !== 'queued'
+      const condition = { request: found.request.id, until, timeout: DELIVERY_TIMEOUT }
+      await waiters.wait(condition, clientOf(c.env?.incoming), c.req.raw.signal)
+      return send(c, 200, pages.confirmedPage((await find(token)) ?? found, true))
     })
     .onError((thrown, c) => {
       const { code, message } = toProtocolError(thrown, deps.log, c.get('requestId'))
-      return send(c, REQUEST_STATUS[code], pages.troublePage(message))
+      return send(c, REQUEST_STATUS[code], pages.errorPage(message))
     })
 }

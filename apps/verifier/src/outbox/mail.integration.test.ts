@@ -15,14 +15,17 @@ test('a mail waits while SMTP is down, has no login, says 4xx or refuses the sen
   expect((await answer((await mail()).link, { code })).status).toBe(200)
 })
 
-test.each([{ recipient: 550 }, { data: 554 }])('the poll says when a mail is refused for good: %o', async (refuse) => {
-  const { ask, smtp, drained, logs } = await testVerifier()
-  smtp.refuse = refuse
-  expect(await outcome((await ask()).poll)).toMatchObject({ status: 410, state: 'undeliverable' })
-  await drained()
-  expect(logs.join('')).toContain('refused a mail for good')
-  expect(logs.join('')).not.toMatch(/confirm\/[\w-]{32}/)
-})
+test.each([{ recipient: 550 }, { data: 554 }])(
+  'the poll says when a mail is permanently refused: %o',
+  async (refuse) => {
+    const { ask, smtp, drained, logs } = await testVerifier()
+    smtp.refuse = refuse
+    expect(await outcome((await ask()).poll)).toMatchObject({ status: 410, state: 'undeliverable' })
+    await drained()
+    expect(logs.join('')).toContain('permanently refused a mail')
+    expect(logs.join('')).not.toMatch(/confirm\/[\w-]{32}/)
+  },
+)
 
 test('a refused second mail leaves the first link good', async () => {
   const { begin, ask, smtp, drained } = await testVerifier()

@@ -2,30 +2,30 @@ import { and, eq, inArray, lte, sql } from 'drizzle-orm'
 import { MINUTE, SECOND } from '#protocol'
 import type { Job as BackgroundJob } from '#server'
 import type { VerifierDeps } from '../dependencies.ts'
-import { type MailRequest, outbox, requests, type Signup, signups } from '../schema.ts'
+import { type Confirmation, confirmations, type MailRequest, outbox, requests } from '../schema.ts'
 
 const BATCH = 8
 /** An attempt is cut off well within its lease, so two replicas never work on one job. */
 const LEASE = MINUTE
-const ATTEMPT = 45 * SECOND
-const LONGEST_PAUSE = 30 * SECOND
+const ATTEMPT_TIMEOUT = 45 * SECOND
+const MAX_BACKOFF = 30 * SECOND
 /** How long the attempts under way may go on after a stop. */
-const GRACE = 3 * SECOND
+const SHUTDOWN_TIMEOUT = 3 * SECOND
 
 type Job = typeof outbox.$inferSelect
 
 /** It returns when there is nothing more to try, and throws to be tried again. It may run more than once. */
 export type Attempt = (
-  about: { request: MailRequest; signup: Signup },
+  about: { request: MailRequest; confirmation: Confirmation },
   signal: AbortSignal,
 ) => Promise<'done' | 'refused' | 'obsolete'>
 
-/** Works off the jobs of one kind. Any replica may take a job; one whose replica died is due again after the lease. */
+/** Runs the jobs of one kind. Any replica may take a job; one whose replica died is due again after the lease. */
 export function outboxWorker(
   { database: { orm }, log, now }: Pick<VerifierDeps, 'database' | 'log' | 'now'>,
   kind: Job['kind'],
   attempt: Attempt,
-  count: (outcome: string) => void,
+  onOutcome: (outcome: string) => void,
 ): BackgroundJob {
   const running = new Set<AbortController>()
   let stopped = false
@@ -50,25 +50,25 @@ export function outboxWorker(
 
   async function run(job: Job): Promise<void> {
     const control = new AbortController()
-    const timer = setTimeout(() => control.abort(), stopped ? 0 : ATTEMPT)
+    const timer = setTimeout(() => control.abort(), stopped ? 0 : ATTEMPT_TIMEOUT)
     running.add(control)
     try {
       const [about] = await orm
-        .select({ request: requests, signup: signups })
+        .select({ request: requests, confirmation: confirmations })
         .from(requests)
-        .innerJoin(signups, eq(signups.id, requests.signup))
+        .innerJoin(confirmations, eq(confirmations.id, requests.confirmation))
         .where(eq(requests.id, job.request))
-      count(about ? await attempt(about, control.signal) : 'obsolete')
+      onOutcome(about ? await attempt(about, control.signal) : 'obsolete')
       await orm.delete(outbox).where(eq(outbox.id, job.id))
     } catch (err) {
-      count('failed')
+      onOutcome('failed')
       log[job.attempts === 1 ? 'warn' : 'debug'](
         { err, job: job.id },
         `the ${kind} was not delivered and will be retried`,
       )
       await orm
         .update(outbox)
-        .set({ due: now() + Math.min(LONGEST_PAUSE, SECOND * 2 ** (job.attempts - 1)) })
+        .set({ due: now() + Math.min(MAX_BACKOFF, SECOND * 2 ** (job.attempts - 1)) })
         .where(and(eq(outbox.id, job.id), eq(outbox.attempts, job.attempts)))
     } finally {
       clearTimeout(timer)
@@ -81,7 +81,7 @@ export function outboxWorker(
     const abortAll = (): void => {
       for (const control of running) control.abort()
     }
-    setTimeout(abortAll, GRACE).unref()
+    setTimeout(abortAll, SHUTDOWN_TIMEOUT).unref()
   }
 
   return {

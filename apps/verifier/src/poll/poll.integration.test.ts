@@ -2,7 +2,7 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { HOUR } from '#protocol'
 import { alice } from '#test/keys'
 import { answer, outcome, testVerifier } from '#test/verifier'
-import { Waiters } from './waiters.ts'
+import { POLL_TIMEOUT, Waiters } from './waiters.ts'
 
 /** Starts a poll, and returns once it waits. */
 async function waiting(poll) {
@@ -42,7 +42,9 @@ test('a poll waits 25 seconds', async () => {
   vi.useFakeTimers()
   onTestFinished(() => vi.useRealTimers())
   const ended = vi.fn()
-  new Waiters().wait('signup', 'a', new AbortController().signal).then(ended)
+  new Waiters()
+    .wait({ request: 'id', until: () => false, timeout: POLL_TIMEOUT }, 'a', new AbortController().signal)
+    .then(ended)
   await vi.advanceTimersByTimeAsync(24_999)
   expect(ended).not.toHaveBeenCalled()
   await vi.advanceTimersByTimeAsync(1)
@@ -50,9 +52,10 @@ test('a poll waits 25 seconds', async () => {
 })
 
 test('waiting is bounded in all and for a client, and one who leaves frees the place', async () => {
-  const waiters = new Waiters({ wait: HOUR, total: 2, perClient: 1 })
+  const waiters = new Waiters({ total: 2, perClient: 1 })
   const leaving = new AbortController()
-  const wait = (client, { signal } = new AbortController()) => waiters.wait('signup', client, signal)
+  const wait = (client, { signal } = new AbortController()) =>
+    waiters.wait({ request: 'id', until: () => false, timeout: HOUR }, client, signal)
   const first = wait('a', leaving)
   expect(await wait('a')).toBe(false)
   const second = wait('b')
@@ -62,4 +65,34 @@ test('waiting is bounded in all and for a client, and one who leaves frees the p
   const third = wait('a')
   waiters.close()
   expect([await second, await third]).toEqual([true, true])
+})
+
+test('a poll that asks about the mail learns that it is delayed, and then that it was sent', async () => {
+  const { ask, smtp, failed } = await testVerifier()
+  smtp.refuse = { recipient: 451 }
+  const { poll } = await ask()
+  expect(await outcome(`${poll}?mail=queued`)).toEqual({ status: 202, state: 'open', mail: 'delayed' })
+  await failed(1, () => Object.assign(smtp, { refuse: {} }))
+  expect(await outcome(`${poll}?mail=delayed`)).toEqual({ status: 202, state: 'open', mail: 'sent' })
+})
+
+test('a mail server that hangs counts as a delay after ten seconds', async () => {
+  const { begin, smtp, clock } = await testVerifier()
+  smtp.hang = true
+  const { poll } = await begin()
+  expect((await outcome(`${poll}?mail=sent`)).mail).toBe('queued')
+  clock.time += 10_000
+  expect((await outcome(`${poll}?mail=queued`)).mail).toBe('delayed')
+})
+
+test('cancelling ends every link of the request, unless it has been confirmed', async () => {
+  const { begin } = await testVerifier()
+  const cancel = async ({ poll }) => (await fetch(poll, { method: 'DELETE' })).status
+  const [first, second] = [await begin(), await begin()]
+  expect([await cancel(second), await cancel(second)]).toEqual([204, 204])
+  expect((await answer(first.link, { code: first.code })).status).toBe(410)
+  expect(await outcome(first.poll)).toMatchObject({ status: 410, state: 'denied' })
+  const third = await begin()
+  await answer(third.link, { code: third.code })
+  expect(await cancel(third)).toBe(409)
 })

@@ -1,46 +1,86 @@
-import { eq } from 'drizzle-orm'
+import { and, eq } from 'drizzle-orm'
 import type { Handler } from 'hono'
 import { CAR_TYPE } from '#protocol'
 import { clientAddresses, type HttpEnv, OPEN } from '#server'
-import type { VerifierDeps } from '../dependencies.ts'
-import { requests, signups } from '../schema.ts'
+import type { Orm, VerifierDeps } from '../dependencies.ts'
+import { confirmations, requests } from '../schema.ts'
 import { hashOf } from '../secrets.ts'
-import { stateOf } from '../state.ts'
-import type { Waiters } from './waiters.ts'
+import { mailStateOf, stateOf } from '../state.ts'
+import { POLL_TIMEOUT, type Progress, type Waiters } from './waiters.ts'
 
 const HEADERS = { ...OPEN, 'cache-control': 'no-store' }
 
 const ENDINGS = {
-  denied: 'The sign-in was denied on the confirmation page, or a wrong code was entered five times. Ask again.',
-  expired: 'The link in the mail expired before it was used. Ask again.',
-  undeliverable: 'The mail server refused the mail. Check the address and ask again.',
+  denied: {
+    state: 'denied',
+    message: 'The request was denied on the confirmation page, or a wrong code was entered five times. Ask again.',
+  },
+  // Released clients know no other word for it.
+  cancelled: { state: 'denied', message: 'The request was cancelled on the device that made it. Ask again.' },
+  expired: { state: 'expired', message: 'The link in the mail expired before it was used. Ask again.' },
+  undeliverable: {
+    state: 'undeliverable',
+    message: 'The mail server refused the mail. Check the address and ask again.',
+  },
 }
 
+const findPoll = (orm: Orm, token: string) =>
+  orm
+    .select({ request: requests, confirmation: confirmations })
+    .from(requests)
+    .innerJoin(confirmations, eq(confirmations.id, requests.confirmation))
+    .where(eq(requests.pollHash, hashOf(token)))
+
+/** `GET /poll/<token>`. With `?mail=<state>`, it also answers as soon as the mail is in another state. */
 export function pollRoute(
-  { database, now, trustedProxies }: Pick<VerifierDeps, 'database' | 'now' | 'trustedProxies'>,
+  { database: { orm }, now, trustedProxies }: Pick<VerifierDeps, 'database' | 'now' | 'trustedProxies'>,
   waiters: Waiters,
 ): Handler<HttpEnv, '/poll/:token'> {
   const clientOf = clientAddresses(trustedProxies)
-  const find = (token: string) =>
-    database.orm
-      .select({ id: signups.id, state: signups.state, expires: signups.expires, attestation: signups.attestation })
-      .from(requests)
-      .innerJoin(signups, eq(signups.id, requests.signup))
-      .where(eq(requests.pollHash, hashOf(token)))
 
   return async (c) => {
-    const token = c.req.param('token')
-    let [signup] = await find(token)
-    if (signup && stateOf(signup, now()) === 'open') {
-      if (await waiters.wait(signup.id, clientOf(c.env?.incoming), c.req.raw.signal)) [signup] = await find(token)
+    const [token, known] = [c.req.param('token'), c.req.query('mail')]
+    const until = ({ state, mail }: Omit<Progress, 'delivery'>): boolean =>
+      state !== 'open' || (known !== undefined && mail !== known)
+
+    let [found] = await findPoll(orm, token)
+    if (found && !until({ state: stateOf(found.confirmation, now()), mail: mailStateOf(found.request, now()) })) {
+      const condition = { request: found.request.id, until, timeout: POLL_TIMEOUT }
+      if (await waiters.wait(condition, clientOf(c.env?.incoming), c.req.raw.signal))
+        [found] = await findPoll(orm, token)
       else c.header('retry-after', '2')
     }
-    if (signup?.attestation) {
-      return c.body(new Uint8Array(signup.attestation), 200, { ...HEADERS, 'content-type': CAR_TYPE })
+    // An unknown token may have been pruned.
+    if (!found) return c.json(ENDINGS.expired, 410, HEADERS)
+    const { request, confirmation } = found
+    if (confirmation.attestation) {
+      return c.body(new Uint8Array(confirmation.attestation), 200, { ...HEADERS, 'content-type': CAR_TYPE })
     }
-    // One that we do not know has been pruned.
-    const state = signup ? stateOf(signup, now()) : 'expired'
-    if (state === 'open' || state === 'confirmed') return c.json({ state: 'open' }, 202, HEADERS)
-    return c.json({ state, message: ENDINGS[state] }, 410, HEADERS)
+    const state = stateOf(confirmation, now())
+    if (state !== 'open' && state !== 'confirmed') return c.json(ENDINGS[state], 410, HEADERS)
+    const mail = known === undefined ? undefined : mailStateOf(request, now())
+    return c.json({ state: 'open', mail }, 202, HEADERS)
+  }
+}
+
+/** `DELETE /poll/<token>` ends an open request, with all of its links. */
+export function cancelRoute(
+  { database: { orm } }: Pick<VerifierDeps, 'database'>,
+  onCancel: () => void,
+): Handler<HttpEnv, '/poll/:token'> {
+  return async (c) => {
+    const token = c.req.param('token')
+    const id = orm
+      .select({ id: requests.confirmation })
+      .from(requests)
+      .where(eq(requests.pollHash, hashOf(token)))
+    await orm
+      .update(confirmations)
+      .set({ state: 'cancelled' })
+      .where(and(eq(confirmations.id, id), eq(confirmations.state, 'open')))
+    onCancel()
+    const [found] = await findPoll(orm, token)
+    if (found?.confirmation.state !== 'confirmed') return c.body(null, 204, HEADERS)
+    return c.json({ state: 'confirmed', message: 'The request has already been confirmed.' }, 409, HEADERS)
   }
 }

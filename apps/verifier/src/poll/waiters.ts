@@ -1,30 +1,40 @@
-import { and, inArray, lte, ne, or } from 'drizzle-orm'
-import { SECOND } from '#protocol'
+import { eq, inArray } from 'drizzle-orm'
+import { type MailState, SECOND } from '#protocol'
 import { Capacity } from '#server'
 import type { VerifierDeps } from '../dependencies.ts'
-import { signups } from '../schema.ts'
+import { type Confirmation, confirmations, requests } from '../schema.ts'
+import { mailStateOf, type State, stateOf } from '../state.ts'
 
-interface Waiter {
-  signup: string
-  release(): void
+export interface Progress {
+  state: State
+  mail: MailState
+  delivery: Confirmation['delivery']
 }
 
-const BOUNDS = { wait: 25 * SECOND, total: 5000, perClient: 100 }
+interface Condition {
+  /** The ID of the request to watch. */
+  request: string
+  until(progress: Progress): boolean
+  timeout: number
+}
 
-/** The polls that wait in this process. They hold no database connection: one query looks after them all. */
+type Waiter = Condition & { release(): void }
+
+const LIMITS = { total: 5000, perClient: 100 }
+export const POLL_TIMEOUT = 25 * SECOND
+
+/** The HTTP requests that wait in this process. They hold no database connection: one query serves them all. */
 export class Waiters {
   readonly #waiting = new Set<Waiter>()
   readonly #capacity: Capacity
-  readonly #timeout: number
   #closed = false
 
-  constructor(bounds = BOUNDS) {
-    this.#capacity = new Capacity(bounds)
-    this.#timeout = bounds.wait
+  constructor(limits = LIMITS) {
+    this.#capacity = new Capacity(limits)
   }
 
-  /** Resolves when the signup may have ended or the time is up; with `false`, at once, if too many are waiting. */
-  async wait(signup: string, client: string, signal: AbortSignal): Promise<boolean> {
+  /** Resolves when the condition holds or times out; or at once with `false`, if too many are waiting. */
+  async wait(condition: Condition, client: string, signal: AbortSignal): Promise<boolean> {
     const lease = !this.#closed && !signal.aborted && this.#capacity.tryAcquire(client)
     if (!lease) return false
     await new Promise<void>((resolve) => {
@@ -34,8 +44,8 @@ export class Waiters {
         this.#waiting.delete(waiter)
         resolve()
       }
-      const waiter = { signup, release }
-      const timer = setTimeout(release, this.#timeout)
+      const waiter = { ...condition, release }
+      const timer = setTimeout(release, condition.timeout)
       signal.addEventListener('abort', release)
       this.#waiting.add(waiter)
     })
@@ -43,16 +53,21 @@ export class Waiters {
     return true
   }
 
-  /** Releases those whose signup has ended, on whichever replica. */
+  /** Releases those whose condition holds, whichever replica made the change. */
   async check({ database, now }: Pick<VerifierDeps, 'database' | 'now'>): Promise<void> {
-    const watched = new Set(Array.from(this.#waiting, ({ signup }) => signup))
+    const watched = new Set(Array.from(this.#waiting, ({ request }) => request))
     if (watched.size === 0) return
+    const { state, expires, delivery } = confirmations
     const rows = await database.orm
-      .select({ id: signups.id })
-      .from(signups)
-      .where(and(inArray(signups.id, [...watched]), or(ne(signups.state, 'open'), lte(signups.expires, now()))))
-    const ended = new Set(rows.map(({ id }) => id))
-    for (const waiter of this.#waiting) if (ended.has(waiter.signup)) waiter.release()
+      .select({ id: requests.id, mail: requests.mail, asked: requests.asked, state, expires, delivery })
+      .from(requests)
+      .innerJoin(confirmations, eq(confirmations.id, requests.confirmation))
+      .where(inArray(requests.id, [...watched]))
+    const byId = new Map(rows.map((row) => [row.id, row]))
+    for (const { request, until, release } of this.#waiting) {
+      const row = byId.get(request)
+      if (row && until({ state: stateOf(row, now()), mail: mailStateOf(row, now()), delivery: row.delivery })) release()
+    }
   }
 
   close(): void {

@@ -1,4 +1,4 @@
-// Whose fault a mail server's refusal is. Only the user's may end a signup: the operator's are outages.
+// Classifies a mail server's refusal. A bad recipient ends the request; a fault of the operator's setup is retried.
 
 export interface Reply {
   /** `MAIL FROM`, `RCPT TO` or `DATA`. */
@@ -23,7 +23,7 @@ export function blamesSender({ command, response }: Reply): boolean {
   return command === 'MAIL FROM' || /^\d{3}[ -]5\.1\.[78]\b/.test(response) || SENDER_TEXT.test(wordsOf(response))
 }
 
-/** Whether the server will never take this mail, whatever the operator mends. */
+/** Whether the server will never take this mail, whatever the operator fixes. */
 export function isFinal(reply: Reply): boolean {
   const { command, response } = reply
   if (!['RCPT TO', 'DATA'].includes(command) || !/^(501|55[0-46])\b/.test(response)) return false
@@ -34,7 +34,7 @@ export function isFinal(reply: Reply): boolean {
 }
 
 /** The same, of what `sendMail` threw. */
-export function isRefusedForGood(error: unknown): boolean {
+export function isPermanentRefusal(error: unknown): boolean {
   if (!(error instanceof Error && 'command' in error && 'response' in error)) return false
   return isFinal({ command: String(error.command), response: String(error.response) })
 }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { toSettings } from '#server'
 import { plain, startSmtpServer } from '#test/smtp'
-import { isRefusedForGood } from './refusal.ts'
+import { isPermanentRefusal } from './refusal.ts'
 import { sendMail } from './send.ts'
 
 const mail = { to: 'alice@example.org', subject: 'Hello', text: 'Hi', html: 'Hi' }
@@ -12,7 +12,7 @@ const failureOf = (smtpUrl) => send(smtpUrl).catch((error) => error)
 test.each(['smtps', 'smtp'])('%s: mail goes by TLS, and waits while the certificate is not trusted', async (scheme) => {
   const { sessions, at } = await startSmtpServer({ secure: scheme === 'smtps' })
   const failure = await failureOf(`${scheme}://${at}`)
-  expect([failure.message, isRefusedForGood(failure)]).toEqual([expect.stringContaining('certificate'), false])
+  expect([failure.message, isPermanentRefusal(failure)]).toEqual([expect.stringContaining('certificate'), false])
   await send(`${scheme}://${at}?tls.rejectUnauthorized=false`)
   expect(sessions).toMatchObject([{ secure: true, user: 'carport p#ss' }])
 })
@@ -20,7 +20,7 @@ test.each(['smtps', 'smtp'])('%s: mail goes by TLS, and waits while the certific
 test('with requireTLS, mail waits rather than go in the clear', async () => {
   const { sessions, at } = await startSmtpServer(plain)
   const failure = await failureOf(`smtp://${at}?requireTLS=true`)
-  expect([failure.code, isRefusedForGood(failure), sessions]).toEqual(['ETLS', false, []])
+  expect([failure.code, isPermanentRefusal(failure), sessions]).toEqual(['ETLS', false, []])
 })
 
 test('a scheme that does not suit the port is told, with what to change', async () => {
@@ -64,6 +64,6 @@ test.each([
   for (const hidePIPELINING of [false, true]) {
     const { at } = await startSmtpServer({ ...plain, refuse, hidePIPELINING })
     const failure = await failureOf(`smtp://${at}`)
-    expect([failure.response, isRefusedForGood(failure)]).toEqual([Object.values(refuse)[0], final])
+    expect([failure.response, isPermanentRefusal(failure)]).toEqual([Object.values(refuse)[0], final])
   }
 })

@@ -1,7 +1,7 @@
 // Who is signed in. The truth is the stored record and the service's answer, so a reload or another tab sees the same.
 import type { Account, Client } from '#client'
 import { hasCode } from '#client/internal'
-import { mailto, SECOND } from '#protocol'
+import { type MailState, mailto, SECOND } from '#protocol'
 import { explain } from '../explain.ts'
 import { Observable } from '../observable.ts'
 import { notify } from '../toast.ts'
@@ -19,6 +19,8 @@ export interface Waiting extends Pending {
   /** Why the email is of no more use: one of the verifier's endings, or `failed` for what `problem` says. */
   ended?: 'expired' | 'denied' | 'undeliverable' | 'failed'
   problem?: string
+  /** What the mail server has done with the email. Unset while it is queued. */
+  mail?: MailState
 }
 
 export interface SessionState {
@@ -93,10 +95,13 @@ function listen(client?: Client, pending?: Pending): Waiting | undefined {
 }
 
 async function finish(client: Client, pending: Pending, signal: AbortSignal): Promise<void> {
-  while (!signal.aborted) {
+  const onMail = (mail: MailState): void => update({ waiting: { ...pending, mail } })
+  for (let isConfirmed = false; !signal.aborted; ) {
     try {
-      await client.waitForSignup(pending.signup, { signal })
+      await client.waitForConfirmation(pending.signup, { signal, onMail })
+      isConfirmed = true
       if (pending.unlink) {
+        // A request that an earlier release stored was a sign-in, and has not unlinked anything. Otherwise this is a no-op.
         await client.unlink(pending.unlink, { signal })
         notify('The device has been unlinked.')
       }
@@ -106,7 +111,8 @@ async function finish(client: Client, pending: Pending, signal: AbortSignal): Pr
       return await refresh()
     } catch (error) {
       if (signal.aborted) return
-      if (hasCode(error, 'expired', 'denied', 'undeliverable')) {
+      // After the confirmation, `expired` is about this device's clock and not about the link.
+      if (!isConfirmed && hasCode(error, 'expired', 'denied', 'undeliverable')) {
         return update({ waiting: { ...pending, ended: error.code } })
       }
       if (hasCode(error, 'conflict')) {
@@ -115,16 +121,17 @@ async function finish(client: Client, pending: Pending, signal: AbortSignal): Pr
       if (!hasCode(error, 'network', 'unavailable', 'rate-limit')) {
         return update({ waiting: { ...pending, ended: 'failed', problem: explain(error) } })
       }
-      update({ waiting: { ...pending, problem: 'Carport cannot be reached just now. This page keeps trying.' } })
+      const problem = 'Carport cannot be reached just now. This page keeps trying.'
+      update({ waiting: { ...pending, mail: session.value.waiting?.mail, problem } })
       await new Promise((resolve) => setTimeout(resolve, 3 * SECOND))
     }
   }
 }
 
-/** Has a link sent: to sign in, or to prove the mailbox again so that a newer device can be unlinked. */
-export async function askForEmail(address: string, unlink?: string): Promise<void> {
+/** Has a link sent: to sign in, or to unlink a newer device. */
+export async function askForEmail(address: string, unlink?: string, signal?: AbortSignal): Promise<void> {
   const client = await clientOf(await ensureDevice())
-  const signup = await client.signup(address)
+  const signup = await (unlink ? client.requestUnlink(unlink, { signal }) : client.signup(address, { signal }))
   const pending = { signup, as: mailto(signup.email), unlink }
   await keepPending(pending)
   turns++
@@ -140,7 +147,17 @@ export async function signInWithWallet(account?: string): Promise<void> {
   await refresh()
 }
 
-export async function stopWaiting(pending: Pending): Promise<void> {
+/** Cancels the request, so that its links stop working. If that fails, the page goes on waiting. */
+export async function stopWaiting(pending: Waiting): Promise<void> {
+  if (!pending.ended) {
+    const client = await clientOf(await ensureDevice())
+    // Otherwise the poll would report the cancellation as a denial.
+    listen()
+    await client.cancelConfirmation(pending.signup).catch((error: unknown) => {
+      listen(client, pending)
+      throw error
+    })
+  }
   await dropPending(pending)
   turns++
   update({ waiting: listen() })

@@ -13,7 +13,7 @@ export const OPEN = { 'access-control-allow-origin': '*', 'x-content-type-option
 export function preflight(c: Context): Response {
   return c.body(null, 204, {
     ...OPEN,
-    'access-control-allow-methods': 'GET, HEAD, POST, PUT',
+    'access-control-allow-methods': 'GET, HEAD, POST, PUT, DELETE',
     'access-control-allow-headers': '*',
     'access-control-max-age': '86400',
   })

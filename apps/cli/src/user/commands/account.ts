@@ -1,8 +1,8 @@
-import { checkDelegation, hasCode, ownerOf } from '#client/internal'
-import { isKeyDid, parseProof, type Ucan } from '#protocol'
+import { checkDelegation, ownerOf } from '#client/internal'
+import { parseProof, type Ucan } from '#protocol'
 import { connection, serviceUrl } from '../connection.ts'
 import { givenCredentials } from '../credentials.ts'
-import { Failure, toFailure } from '../failure.ts'
+import { toFailure } from '../failure.ts'
 import { formatSize, formatTable, formatTime } from '../format.ts'
 import type { Action, CommonOptions } from '../run.ts'
 import type { Terminal } from '../terminal.ts'
@@ -69,20 +69,4 @@ export const keys: Action = async (terminal, _, options) => {
     unlinked ? `unlinked ${formatTime(unlinked)}` : current ? 'this device' : '',
   ])
   terminal.print(undefined, ...formatTable([['KEY', 'CONFIRMED', ''], ...rows]))
-}
-
-export const unlink: Action = async (terminal, [key = ''], options) => {
-  if (!isKeyDid(key)) throw new Failure('usage', 'That is not the did:key of a key. `carport keys` lists them.')
-  const { client, login } = await connection(terminal, options)
-  if (login && key === client.did) throw new Failure('usage', 'That is the key of this device. Run `carport logout`.')
-  try {
-    await client.unlink(key)
-  } catch (error) {
-    if (!login || !hasCode(error, 'unauthorized')) throw error
-    const { as, keys } = await client.account()
-    if (!keys.some(({ did }) => did === key)) throw error
-    const remedy = `Run \`carport login ${accountName(as)}\` again, and then this command.`
-    throw new Failure('unauthorized', `That key was confirmed by email later than this one. ${remedy}`)
-  }
-  terminal.print({ key }, `Unlinked ${key}. Its content stays in the account.`)
 }

@@ -1,10 +1,11 @@
 import { type Client, generateKey } from '#client'
-import { findInbox, hasCode } from '#client/internal'
+import { hasCode } from '#client/internal'
 import { canonicalId, mailto } from '#protocol'
+import { showCode } from '../confirmation.ts'
 import { connectWith, findService, loginAt, serviceUrl } from '../connection.ts'
 import { keyFromEnvironment } from '../credentials.ts'
 import { Failure, toFailure } from '../failure.ts'
-import { formatTime, plural } from '../format.ts'
+import { plural } from '../format.ts'
 import { knownDelegations } from '../issued.ts'
 import { updateProfile } from '../profile.ts'
 import type { Action } from '../run.ts'
@@ -50,18 +51,7 @@ export const login: Action = async (terminal, [email = ''], options) => {
   }
 
   const signup = await client.signup(email)
-  const { code, expires } = signup
-  const inbox = endpoints.verifier && (await findInbox(endpoints.verifier).catch(() => undefined))
-  terminal.print(
-    { email: signup.email, code, expires, inbox },
-    `Open the link in the mail to ${signup.email}, and enter this code:`,
-    '',
-    `    ${code}`,
-    '',
-    ...(inbox ? [`This service sends no real mail. Its inbox is at ${inbox}`] : []),
-    `Waiting until ${formatTime(expires)}…`,
-  )
-  const as = await client.waitForSignup(signup).catch(async (error) => {
+  const as = await client.waitForSignup(signup, await showCode(terminal, endpoints, signup)).catch(async (error) => {
     if (!hasCode(error, 'revoked') || (await standing(client)) === 'revoked') throw error
     throw new Failure('revoked', 'The service no longer trusts the verifier that sent the mail. Tell its operator.')
   })
@@ -72,7 +62,7 @@ export const login: Action = async (terminal, [email = ''], options) => {
 export const logout: Action<{ force?: boolean }> = async (terminal, _, options) => {
   const untold = (error: unknown): undefined => {
     const { code, message } = toFailure(error)
-    if (!options.force) throw new Failure(code, `${message} To delete the key all the same, add --force.`)
+    if (!options.force) throw new Failure(code, `${message} To delete the key anyway, add --force.`)
     terminal.note('The service was not told. Unlink this key from another device: see `carport keys`.')
   }
   const endpoints = await findService(options).catch(untold)

@@ -37,6 +37,6 @@ export function addAccountCommands(define: Define): void {
     summary: 'lock a key out for good, with all that it delegated',
     details: 'Its content stays in the account.',
     examples: ['carport unlink did:key:z6Mk…'],
-    load: async () => (await import('../commands/account.ts')).unlink,
-  })
+    load: async () => (await import('../commands/unlink.ts')).unlink,
+  }).option('--confirm', 'if the key is newer than this one, confirm by email (the default in a terminal)')
 }

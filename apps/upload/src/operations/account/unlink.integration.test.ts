@@ -81,3 +81,28 @@ test('a stolen device cannot unlink the wallet of its account, nor save itself b
   expect([await enter(fresh), await unlink(fresh, stolen)]).toEqual(['ok/identify', 'ok/unlink'])
   expect(await unlink(wallet, wallet)).toBe('ok/unlink')
 })
+
+test('a confirmation unlinks the newer key that it names, in the account that confirmed, and does nothing else', async () => {
+  const { join, send, confirm, invoke } = await testUpload()
+  const [older, stranger] = [await join(), await join()]
+  const [newer, newest] = [await join(older.as), await join(older.as)]
+  const unlink = { can: 'confirm/unlink', with: older.did, as: older.as, key: newer.did }
+  const identify = { can: 'access/identify', with: older.did, as: older.as }
+  const post = async (...args) => (await send(await confirm(older.key, ...args)))[0].can
+
+  const refused = [
+    await post({ ...unlink, as: stranger.as }),
+    await post({ ...unlink, key: stranger.did }),
+    await post(unlink, { by: bob, trust: [] }),
+    await post(unlink, { claimed: identify }),
+    await post(unlink, { claimed: { ...unlink, key: newest.did } }),
+    (await invoke(older.key, unlink, await confirm(older.key, identify))).can,
+    (await invoke(older.key, identify, await confirm(older.key, unlink))).can,
+    (await invoke(older.key, { ...unlink, key: newest.did }, await confirm(older.key, unlink))).can,
+    (await invoke(older.key, unlink)).can,
+  ]
+  expect(refused).toEqual(Array(9).fill('error/unauthorized'))
+  expect([await post(unlink), await post(unlink)]).toEqual(['ok/unlink', 'ok/unlink'])
+  expect(await newer.info()).toMatchObject({ can: 'error/revoked' })
+  expect(await older.run('account/unlink', { key: newest.did })).toMatchObject({ can: 'error/unauthorized' })
+})

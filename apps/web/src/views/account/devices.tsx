@@ -26,15 +26,15 @@ export function Devices({ user: { client, account } }: { user: User }): JSX.Elem
   const unlinked = account.keys.filter((key) => key.unlinked).reverse()
   const close = (): void => setAsked(undefined)
 
-  async function unlink({ did }: Key): Promise<void> {
+  async function unlink({ did }: Key, signal?: AbortSignal): Promise<void> {
     try {
-      await client.unlink(did)
+      await client.unlink(did, { signal })
     } catch (error) {
       if (!hasCode(error, 'unauthorized')) throw error
       // Only the mailbox or the wallet can overrule a device that was confirmed after this one.
-      if (!isWallet) return askForEmail(address, did)
+      if (!isWallet) return askForEmail(address, did, signal)
       await signInWithWallet(account.as)
-      await client.unlink(did)
+      await client.unlink(did, { signal })
     }
     await refresh()
     notify('The device has been unlinked.')
@@ -83,11 +83,12 @@ export function Devices({ user: { client, account } }: { user: User }): JSX.Elem
           <Confirm
             title={`Unlink ${labelOf(asked)}?`}
             action="Unlink"
-            onConfirm={() => unlink(asked)}
+            onConfirm={(signal?: AbortSignal) => unlink(asked, signal)}
             onClose={close}
             describe={explainAsking}
           >
-            It loses access for good, and so do the tokens and share links that it made. The files that it added stay.
+            It permanently loses access, and so do the tokens and share links that it made. The files that it added
+            stay.
             {asked.identified > (own?.identified ?? 0) &&
               ` It signed in after this browser, so we first ${isWallet ? 'ask your wallet' : 'email you a link'} to make sure that this is you.`}
           </Confirm>

@@ -4,5 +4,5 @@ import { explain, waitOf } from '../../explain.ts'
 /** What went wrong with a request for an email. */
 export function explainAsking(error: unknown): string {
   if (!(error instanceof CarportError) || error.code !== 'rate-limit') return explain(error)
-  return `Too many emails have been asked for. Use the link in one that you already have, or try again in ${waitOf(error)}.`
+  return `Too many emails have been asked for. Try again in ${waitOf(error)}.`
 }

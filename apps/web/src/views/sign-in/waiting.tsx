@@ -9,7 +9,7 @@ import { ErrorMessage, Title } from '../../ui/layout.tsx'
 import { explainAsking } from './explain.ts'
 
 const ENDINGS = {
-  expired: ['The link has expired', 'A link is good for an hour. Send a new email, and open its link.'],
+  expired: ['The link has expired', 'A link is valid for an hour. Send a new email, and open its link.'],
   denied: [
     'The request was denied',
     'Someone chose “This wasn’t me” behind the link, or entered a wrong code five times. If that was a mistake, send a new email.',
@@ -65,14 +65,20 @@ export function Waiting({ waiting }: { waiting: WaitingState }): JSX.Element {
   )
 }
 
-function Open({ waiting: { signup, unlink } }: { waiting: WaitingState }): JSX.Element {
+const MAIL_PROBLEMS = {
+  delayed: 'The mail server has not accepted the email yet. Carport keeps trying. If this lasts, tell whoever runs it.',
+  refused: 'The mail server refused this email. The link in an earlier one still works.',
+}
+
+function Open({ waiting: { signup, unlink, mail = 'queued' } }: { waiting: WaitingState }): JSX.Element {
   const inboxUrl = useObservable(inbox)
   return (
     <>
-      <p>
-        We sent a link to <strong>{signup.email}</strong>. Open it, and{' '}
-        {unlink ? 'the device is unlinked' : 'you are signed in'}.
+      <p aria-live="polite">
+        {mail === 'sent' ? 'We sent' : mail === 'queued' ? 'We are sending' : 'We tried to send'} a link to{' '}
+        <strong>{signup.email}</strong>. Open it, and {unlink ? 'the device is unlinked' : 'you are signed in'}.
       </p>
+      {(mail === 'delayed' || mail === 'refused') && <ErrorMessage text={MAIL_PROBLEMS[mail]} />}
       {inboxUrl && (
         <p class="notice">
           This Carport keeps its email in a test inbox.{' '}

@@ -10,7 +10,7 @@ import { VERIFIER_LIMITS } from './limits.ts'
 const MiB = 1024 * 1024
 
 /** `POST /`. `onMail` is called when a mail has been queued. */
-export function identifyRoute(deps: VerifierDeps, onMail: () => void): Handler<HttpEnv> {
+export function claimRoute(deps: VerifierDeps, onMail: () => void): Handler<HttpEnv> {
   const clientOf = clientAddresses(deps.trustedProxies)
   const memoryPool = new MemoryPool(16 * MiB, 4 * MiB)
 
@@ -23,7 +23,7 @@ export function identifyRoute(deps: VerifierDeps, onMail: () => void): Handler<H
       return result
     } catch (thrown) {
       const { message, retryAfter } = toProtocolError(thrown, deps.log, requestId)
-      return refuse('unavailable', claim.identify, message, { retryAfter })
+      return refuse('unavailable', claim.operation, message, { retryAfter })
     }
   }
 
