@@ -29,6 +29,7 @@ import {
 import { toFile, toStream } from './download.ts'
 import { CarportError, reading } from './errors.ts'
 import type { Features } from './features.ts'
+import { type ImportOptions, importDag } from './import/import.ts'
 import { entryOf, type ListOptions, list, parseItem, search } from './items.ts'
 import { parseAddress, toLink } from './link.ts'
 import { inSlot, unlessAborted } from './net/retry.ts'
@@ -127,6 +128,11 @@ export class Client {
         ? { ...content, name: options.name ?? content.name }
         : await this.pack(content, options)
     return upload(this.#session, car.size <= SMALL_CAR ? this.#uploadingSmall : this.#uploading, car, options)
+  }
+
+  /** Copies a DAG from a trustless IPFS gateway into an item with the same root. Every block is checked. */
+  import(root: CID | string, options: ImportOptions): Promise<Stored> {
+    return importDag(this.#session, (car, terms) => this.add(car, terms), root, options)
   }
 
   /** @internal The first half of `add`: it refuses what the service plainly would, and packs the rest. */

@@ -23,5 +23,5 @@ export {
 export { baseUrl, discover, type Endpoints, findInbox } from './service.ts'
 export type { Session } from './session.ts'
 export { formatSize } from './size.ts'
-export { largestCar } from './upload/preflight.ts'
+export { largestCar, maxStreamBytes } from './upload/preflight.ts'
 export { addOperation } from './upload/upload.ts'

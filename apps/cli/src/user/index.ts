@@ -3,6 +3,7 @@ import { addAccessCommands } from './usage/access.ts'
 import { addAccountCommands } from './usage/account.ts'
 import { addContentCommands } from './usage/content.ts'
 import type { Define, Definition, Parent } from './usage/define.ts'
+import { addIpfsCommands } from './usage/ipfs.ts'
 
 const START = `
 To begin:
@@ -16,6 +17,7 @@ Exit codes: 1 failed, 2 wrong usage, 3 not allowed, 4 not found, 5 over quota,
 const GROUPS: [heading: string, addCommands: (define: Define) => void][] = [
   ['Your account:', addAccountCommands],
   ['Your content:', addContentCommands],
+  ['IPFS:', addIpfsCommands],
   ['Access for others:', addAccessCommands],
 ]
 

@@ -27,7 +27,7 @@ export function showProgress(terminal: Terminal): (progress: Progress) => void {
   }
 }
 
-/** The bar of many transfers, of which each counts the same. */
+/** One bar for many transfers, which all have the same weight. */
 export class BatchProgress {
   readonly #terminal: Terminal
   readonly #count: number
@@ -59,12 +59,12 @@ export class BatchProgress {
     this.#terminal.status((columns) => {
       const running = [...this.#running.values()]
       const shareOf = ({ phase, done, total }: Progress): number =>
-        (phase === 'packing' ? 0 : 0.5) + done / (2 * total || 1)
+        total === 0 ? 0 : (phase === 'packing' ? 0 : 0.5) + done / (2 * total)
       const done = running.reduce((sum, progress) => sum + shareOf(progress), this.#finished)
       const { rate } = this.#estimators.bytes.read({ phase: 'uploading', done: this.#sent, total: 0 })
       const { left } = this.#estimators.paths.read({ phase: 'uploading', done, total: this.#count })
       const phases = new Set(running.map(({ phase }) => phase))
-      const phase = (['uploading', 'verifying'] as const).find((one) => phases.has(one)) ?? 'packing'
+      const phase = (['uploading', 'verifying', 'downloading'] as const).find((one) => phases.has(one)) ?? 'packing'
       const detail = `${this.#finished} of ${this.#count}${describeRate({ rate, left })}`
       return formatBar(LABELS[phase], done / this.#count, detail, columns)
     })

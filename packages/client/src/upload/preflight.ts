@@ -5,7 +5,7 @@ import type { PathEntry } from '../content/tree.ts'
 import { CarportError } from '../errors.ts'
 import { list } from '../items.ts'
 import { pagesOf } from '../pages.ts'
-import { expectResult, type Session } from '../session.ts'
+import type { Session } from '../session.ts'
 import { formatSize } from '../size.ts'
 
 /** Smaller content takes less time to read than a request to the service. */
@@ -20,6 +20,13 @@ export function checkSize(session: Session, size: number): void {
   if (size <= limit) return
   const message = `Too large: the CAR would have ${size} bytes or more, and this service takes ${formatSize(limit)}.`
   throw new CarportError('too-large', message)
+}
+
+/** The limit for content of unknown size. More would neither fit the free quota nor be an item that the account has. */
+export async function maxStreamBytes(session: Session, signal?: AbortSignal): Promise<number> {
+  if (session.keyring.isDelegate) return largestCar(session)
+  const { used, reserved, limit } = await session.call({ can: 'account/info' }, 'ok/info', signal)
+  return Math.min(largestCar(session), Math.max(used + reserved, limit - used - reserved))
 }
 
 function describeShortfall(needed: number, used: number, limit: number): string {
@@ -50,11 +57,11 @@ async function mayHold(session: Session, least: number, max: number, signal?: Ab
 export async function checkCapacity(session: Session, content: Content, options: PackOptions): Promise<void> {
   const { signal } = options
   const least = leastCarSize(content, options)
-  const { owner, isDelegate } = session.keyring
+  const { isDelegate } = session.keyring
   checkSize(session, least)
   // A delegate may not ask about the account.
   if (least < MIN_CHECKED_BYTES || isDelegate) return
-  const info = expectResult(await session.perform({ can: 'account/info', with: owner }, signal), 'ok/info')
+  const info = await session.call({ can: 'account/info' }, 'ok/info', signal)
   const [used, limit] = [info.used + info.reserved, info.limit]
   if (used + least <= limit || (least <= used && (await mayHold(session, least, maxCarSize(content, least), signal))))
     return

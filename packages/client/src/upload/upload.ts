@@ -108,7 +108,7 @@ function storedOf(
 }
 
 /** An Add keeps the name of an existing item, so an explicit name takes an update. A delegate may not rename. */
-export async function rename(session: Session, stored: Stored, name?: string, signal?: AbortSignal): Promise<Stored> {
+async function rename(session: Session, stored: Stored, name?: string, signal?: AbortSignal): Promise<Stored> {
   if (name === undefined || name === stored.name || session.keyring.isDelegate) return stored
   await session.call({ can: 'account/update', link: stored.link, name }, 'ok/update', signal)
   return { ...stored, name, renamedFrom: stored.name }

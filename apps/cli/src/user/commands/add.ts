@@ -1,7 +1,7 @@
 import pLimit from 'p-limit'
 import type { Progress, Stored } from '#client'
-import { hasCode, largestCar } from '#client/internal'
-import { type Connection, connection } from '../connection.ts'
+import { hasCode, largestCar, maxStreamBytes } from '#client/internal'
+import { connection } from '../connection.ts'
 import { Failure } from '../failure.ts'
 import { formatSize, plural } from '../format.ts'
 import { BatchProgress, showProgress } from '../progress.ts'
@@ -14,21 +14,13 @@ const CONCURRENCY = 250
 
 const titleOf = (path: string): string => (path === '-' ? 'standard input' : path)
 
-/** A larger stream neither fits the free quota nor can be an item that the account has. */
-async function maxStreamBytes({ client, session }: Connection): Promise<number> {
-  if (session.keyring.isDelegate) return largestCar(session)
-  const { used, reserved, limit } = await client.account()
-  return Math.min(largestCar(session), Math.max(used + reserved, limit - used - reserved))
-}
-
 export const add: Action<SourceOptions & { private?: boolean }> = async (terminal, paths, options) => {
   if (options.name !== undefined && paths.length > 1) throw new Failure('usage', '--name is for one path at a time.')
   if (paths.indexOf('-') !== paths.lastIndexOf('-'))
     throw new Failure('usage', 'Standard input can be added only once.')
-  const connected = await connection(terminal, options)
-  const { client, session } = connected
+  const { client, session } = await connection(terminal, options)
   if (options.private) session.require('privateItems')
-  const maxBytes = paths.includes('-') ? await maxStreamBytes(connected) : largestCar(session)
+  const maxBytes = paths.includes('-') ? await maxStreamBytes(session) : largestCar(session)
   const batch = paths.length > 1 ? new BatchProgress(terminal, paths.length) : undefined
   // One signal for each path, because adding a listener to a signal takes time linear in its listeners.
   const running = new Set<AbortController>()
