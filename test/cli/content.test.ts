@@ -49,6 +49,34 @@ describe('add', () => {
     ])
   })
 
+  test.skip('adding again keeps the name and says so, and only --name renames', async () => {
+    device.write('twice.txt', randomBytes(20))
+    const first = await device.run('add twice.txt --name prod --json')
+    expect([jsonLines(first.stdout)[0].existing, first.stderr]).toEqual([undefined, ''])
+    const again = await device.run('add twice.txt --json')
+    expect(again.stderr).toBe('twice.txt: You have this already, as "prod".\n')
+    const [{ link, root, ...rest }] = jsonLines(again.stdout)
+    expect(rest).toMatchObject({ name: 'prod', existing: true, uploaded: false })
+    expect((await device.run('add twice.txt --name preview')).stderr).toContain('as "prod". Renamed it to "preview".')
+    for (const cid of [link, root]) expect(await device.json(`ls ${cid}`)).toMatchObject([{ link, name: 'preview' }])
+  })
+
+  test('a name is found in either Unicode composition, and an exact match wins', async () => {
+    const [composed, decomposed] = ['caf\u00e9', 'cafe\u0301']
+    const add = async (name: string) => (await device.json(['add', '-', '--name', name], { input: name }))[0].link
+    const link = await add(decomposed)
+    expect(await device.text(`get ${composed} -o -`)).toBe(decomposed)
+    for (const line of [`share ${composed}`, `set ${composed} --public`, `rm ${composed}`, `restore ${composed}`])
+      expect(await device.json(line)).toMatchObject([{ link }])
+    const twin = await add(composed)
+    expect(await device.json(`rm ${composed} ${decomposed}`)).toMatchObject([{ link: twin }, { link }])
+  })
+
+  test('names the lines of _redirects that the gateway will skip', async () => {
+    device.write('rules/_redirects', '/old /new 301! # moved\r\n/us /usa 302 Country=us\r\n')
+    expect((await device.run('add rules --json')).stderr).toMatch(/^rules: line 2 of _redirects is skipped: .*\.\n$/)
+  })
+
   test('stores a CARv1, a CARv2 and a CAR with no roots as they are', async () => {
     const cars = [randomCar(), carV2(randomCar()), encodeCar([], [rawBlock(randomBytes(9))])]
     for (const [n, car] of cars.entries()) device.write(`${n}.car`, car)

@@ -1,8 +1,9 @@
-import { readdirSync, readFileSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { archive, DAY, formatProof, generateKey, HOUR, issue, parseKey, parseProof } from '#protocol'
 import { randomCar } from '#test/cars'
 import { type Device, newDevice } from '#test/device'
+import { builtCommand, run } from '#test/process'
 import { type RelayedStack, startRelayedStack } from '#test/users'
 import { freePort } from '../../apps/cli/src/serve/free-port.ts'
 
@@ -21,6 +22,23 @@ beforeAll(async () => {
 
 const settingsIn = (text: string) => Object.fromEntries(Array.from(text.matchAll(/^(\w+)=(.*)$/gm), (m) => m.slice(1)))
 const delegate = async (terms = '') => settingsIn(await owner.text(`delegate ${terms}`.trim()))
+
+test('a token that cannot be written is revoked', async () => {
+  const device = await newDevice(world)
+  await device.login()
+  const { child, ended } = device.start(['delegate', '--token'])
+  child.stdout.destroy()
+  expect(await ended).toMatchObject({ code: 1, stderr: expect.stringContaining('The new delegation was revoked.') })
+  const states = ['revoked']
+  if (existsSync('/dev/full')) {
+    const line = ['-c', '"$0" "$1" delegate --token --json > /dev/full', process.execPath, await builtCommand()]
+    await expect(run(['sh', ...line], { env: { HOME: device.home, XDG_CONFIG_HOME: '' } })).rejects.toThrow(
+      /no space left.* was revoked/,
+    )
+    states.push('revoked')
+  }
+  expect((await device.json('delegations')).map(({ state }) => state)).toEqual(states)
+})
 
 test('a CI job uploads with what one command prints, until that is revoked', async () => {
   const env = { ...(await delegate('--name ci')), HOME: job.home }
@@ -54,7 +72,7 @@ test('a delegation is limited by ability, link, size and lifetime', async () => 
   await job.text(`rm ${link}`, { env })
   await job.fails('add one.car', 3, 'It allows: store/add (size 100).', { env: await delegate('--size 100') })
   await owner.fails('delegate --lifetime soon', 2, '--lifetime must be a time')
-  await owner.fails('delegate --can write', 2, 'is none of')
+  await owner.fails('delegate --can add,write', 2, '"write" is none of add, remove')
 })
 
 test('--to gives the rights to a key that is there, and its proof alone revokes them', async () => {
@@ -238,4 +256,12 @@ test("a delegate's whoami asks the service without touching its item, and does w
     expect.stringMatching(/^Delegate of/),
     expect.stringContaining('not be asked'),
   ])
+})
+
+test('a token file may have comments', async () => {
+  const { CARPORT_TOKEN } = await delegate('--token')
+  job.write('token', `# for CI\nCARPORT_TOKEN="${CARPORT_TOKEN}" # ends in May\n`)
+  const [{ checked }] = await job.json('whoami', { env: { CARPORT_TOKEN_FILE: job.path('token') } })
+  expect(checked).toBe(true)
+  await owner.text(['revoke', CARPORT_TOKEN])
 })

@@ -2,7 +2,7 @@ import { sha256 as portableSha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { base64, base64url } from 'multiformats/bases/base64'
 
-// Node's native code where there is some, without an import that a browser bundle would trip over.
+/** @internal Node's native code where there is some, without an import that would break a browser bundle. */
 export const nodeCrypto: typeof import('node:crypto') | undefined =
   globalThis.process?.getBuiltinModule?.('node:crypto')
 const NodeBuffer = globalThis.process?.getBuiltinModule?.('node:buffer').Buffer

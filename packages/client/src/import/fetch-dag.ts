@@ -6,6 +6,10 @@ import { CarportError, hasCode } from '../errors.ts'
 import { Backoff, type RetryPolicy } from '../net/retry.ts'
 import { CarStream } from '../open/car-stream.ts'
 
+/** A gateway's own 502 or 504 is no sign of a proxy, as it would be from Carport. */
+const withoutProxyHint = (error: unknown): unknown =>
+  hasCode(error, 'unavailable') ? new CarportError(error.code, error.message.replace(/ That is .*/, ''), error) : error
+
 /**
  * The blocks of a DAG, depth first and each once, so the same DAG always gives the same CAR. One request normally
  * brings them all. After a cut, or if the gateway sends another order, the next block's subtree is requested by its CID.
@@ -35,7 +39,7 @@ export async function* fetchDag(
           throw new CarportError('not-found', `${new URL(gateway).origin} does not have the block ${cid}.`)
         // An unordered response may hold the block too far in, so ask for the block alone.
         if (hasCode(error, 'bad-response') && scope === 'all') scope = 'block'
-        else await backoff.after(error)
+        else await backoff.after(withoutProxyHint(error))
       }
     }
   }
