@@ -158,7 +158,7 @@ describe('CARPORT_KEY and CARPORT_PROOF', () => {
     const proof = parseProof(env.CARPORT_PROOF)
     const shown = await job.text('inspect -', { input: printed })
     expect(shown).toMatch(`Token ${proof.cid}\n  from       ${proof.issuer}\n  to         ${proof.audience}\n`)
-    expect(shown).toMatch(/signature +good.*\n +rests on +(bafy\w+)\nProof \1\n/)
+    expect(shown).toMatch(/signature +valid.*\n +rests on +(bafy\w+)\nProof \1\n/)
 
     job.write('two.car', randomCar())
     const [{ link }] = await job.json('request two.car -o add.car', { env })

@@ -14,12 +14,12 @@ function probeFor(session: Session, capability: Capability): Capability | undefi
   if (can === 'store/get' || can === 'account/read') return { link: NOTHING, ...covered }
   if (can === 'store/remove') return fields.has('link') ? undefined : { ...covered, link: NOTHING }
   if (can !== 'store/add') return undefined
-  // Each is refused for what it says, but only after its proofs have been checked.
+  // Both of these Adds are invalid, but the service checks their proofs before it refuses them.
   if (session.supports('abandon')) return { link: NOTHING, ...covered, abandon: true, receipt: true }
   return fields.has('size') ? undefined : { link: NOTHING, ...covered, size: LIMITS.contentBytes + 1 }
 }
 
-/** Throws if the service turns the delegation down. False if there is no way to ask. */
+/** Throws if the service refuses the delegation. Returns false if it covers no operation that could be a probe. */
 export async function checkDelegation(session: Session, capabilities: Capability[]): Promise<boolean> {
   const probe = capabilities.map((capability) => probeFor(session, capability)).find(Boolean)
   if (!probe) return false

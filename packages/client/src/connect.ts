@@ -10,13 +10,13 @@ import { discover, type Endpoints } from './service.ts'
 import { Session } from './session.ts'
 
 export interface ConnectOptions extends CallOptions, RetryPolicy {
-  /** Of the upload service or of its verifier. */
+  /** The URL of the upload service or of its verifier. */
   url: string | URL
   /** From `generateKey` or `webCryptoSigner`. */
   key: string | Signer
   /** Delegations to this key, whose issuer's storage it then works on; or grants that `onGrant` was given. */
   proofs?: readonly string[]
-  /** Told of each new grant. Keeping it for `proofs` saves the next start a request. */
+  /** Called with each new grant. Keeping it for `proofs` saves the next start a request. */
   onGrant?: (proof: string) => void
   transport?: 'http' | 'websocket' | Transport
 }

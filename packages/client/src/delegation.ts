@@ -103,7 +103,7 @@ async function issueTo(session: Session, to: string, terms: DelegationTerms): Pr
   return issue({ issuer: signer, audience: to, capabilities, proofs, expires })
 }
 
-/** The delegation goes along, as the service has not seen one that was never used. */
+/** Attaches the delegation, because the service has not seen it if it was never used. */
 async function sendWith(session: Session, operation: Operation, ucan: Ucan, signal?: AbortSignal) {
   return (await session.deliver(await session.sign(operation, [ucan]), { signal, whole: true })).result
 }

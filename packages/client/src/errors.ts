@@ -36,9 +36,11 @@ export function hasCode<Code extends CarportErrorCode>(
   return error instanceof CarportError && codes.includes(error.code as Code)
 }
 
-/** Whether the same request may succeed later. */
+/** After these errors, the same request may succeed later. */
+export const TRANSIENT_CODES: readonly string[] = ['network', 'unavailable', 'rate-limit']
+
 export const isTransient = (error: unknown): error is CarportError =>
-  hasCode(error, 'network', 'unavailable', 'rate-limit')
+  error instanceof CarportError && TRANSIENT_CODES.includes(error.code)
 
 /** Runs one of the protocol's parsers, and converts its errors to `CarportError`. */
 export function reading<T>(code: CarportErrorCode, read: () => T): T {

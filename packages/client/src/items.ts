@@ -8,7 +8,7 @@ import { type Page, type PageOptions, paging, rowsOf } from './pages.ts'
 import { expectResult, type Session } from './session.ts'
 
 export interface ListOptions extends PageOptions {
-  /** Only the items whose name holds this text, in capitals or not. */
+  /** Only the items whose name contains this text, in any letter case. */
   name?: string
   /** Only the CARs with this root. */
   root?: CID | string
@@ -34,7 +34,7 @@ export async function list(session: Session, options: ListOptions): Promise<Page
   const root = options.root === undefined ? undefined : toRoot(options.root)
   if (root) session.require('listFilters')
   if (name && [...name].length > LIMITS.nameCharacters) return { items: [] }
-  // The first release has no filters.
+  // Version 0.1 has no filters.
   const filters = session.supports('listFilters') ? { ...(name && { name }), ...(root && { root }) } : undefined
   const can = isDelegate ? 'store/list' : 'account/list'
   for (let { cursor } = options; ; ) {

@@ -3,7 +3,7 @@ import { CarportError } from './errors.ts'
 import { unlessAborted } from './net/retry.ts'
 
 interface Wanted {
-  /** Proofs that the service has turned down for this operation. */
+  /** Proofs that the service has refused for this operation. */
   refused?: ReadonlySet<Ucan>
   /** A grant that ends before this time is renewed. */
   until?: number
@@ -69,13 +69,13 @@ export class Keyring {
       const allowed = held.map((one) => describe(one)).join(', ')
       throw new CarportError('unauthorized', `The delegation does not allow ${asked}. It allows: ${allowed}.`)
     }
-    // The grant that was at hand and a new one have both failed.
+    // The cached grant and a new one have both been refused.
     if (refused.size > 1) return undefined
     if (best && endOf(best) >= until) return best
     return unlessAborted(this.#grant(capability.with), signal)
   }
 
-  /** A grant that the service turned down is not tried again. A delegation stays, since nothing could replace it. */
+  /** A grant that the service refused is not tried again. A delegation stays, since nothing could replace it. */
   discard(proof: Ucan): void {
     if (!this.isDelegate && this.#granters.includes(proof.issuer)) this.#proofs.delete(proof)
   }

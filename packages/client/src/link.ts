@@ -20,7 +20,7 @@ const LONGEST_CID = 4096
 
 function parseCid(text: string): CID | undefined {
   if (text.length > LONGEST_CID) return undefined
-  // Only base58 tells capitals from small letters.
+  // Only base58 is case-sensitive.
   const plain = /^[bkf]/i.test(text) ? text.toLowerCase() : text
   try {
     // Decoded anew, since a parsed CID prints as it was written.
@@ -46,7 +46,7 @@ function parseWebUrl({ origin, hostname, pathname }: URL): Address | undefined {
   const [label = '', namespace] = hostname.split('.')
   const inHost = namespace === 'ipfs' && parseCid(label)
   if (inHost) return { cid: inHost, path: names.map(unescaped), url: origin }
-  // The service may stand below a path of its own.
+  // The service's URL may have a path prefix.
   for (const [at, route] of names.entries()) {
     const id = names[at + 1] ?? ''
     const cid = route === 'ipfs' || route === 'car' ? parseCid(id.replace(/\.car$/i, '')) : undefined

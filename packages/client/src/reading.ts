@@ -14,7 +14,7 @@ export interface PathOptions extends CallOptions {
   path?: readonly string[]
 }
 
-/** Anyone may download a public CAR. Only if there is none does the key ask for its own. */
+/** Tries the public URL first, and asks for a private read link only if that is not found. */
 export async function* carBytes(session: Session, link: CID, options: TransferOptions): AsyncGenerator<Uint8Array> {
   let begun = false
   try {
@@ -38,6 +38,6 @@ export async function openItem(session: Session, item: Item, { path, signal }: P
   const { link, root } = item
   if (!root) throw new CarportError('bad-car', `${link} does not have exactly one root, so it opens only as a CAR.`)
   const url = item.url ?? (await read(session, link, signal)).url
-  // That of a wrapped file leads past the root.
+  // The URL of a wrapped file points at the file, so cut it back to the root.
   return openPath(parseAddress(url)?.url ?? url, { ...session.policy, root, path, signal })
 }

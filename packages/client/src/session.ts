@@ -126,7 +126,7 @@ export class Session {
       if (result.can === 'error/proof-missing' && sent.length < invocation.attached.length) sendAll = true
       else if (wait > 0 && Date.now() + wait < deadline) {
         onWait?.()
-        // A service that has held the request while it checks an upload has made us wait already.
+        // The time for which the service held the request counts towards the wait.
         await sleep(Math.max(0, began + wait - Date.now()), signal)
       } else await backoff.after(errorOf(result))
     }
@@ -149,7 +149,7 @@ export class Session {
           return await this.deliver(signed.invocation, { signal, ...waiting })
         } catch (error) {
           if (!signed.proof || !hasCode(error, 'expired', 'too-early', 'revoked', 'unauthorized')) throw error
-          // Another proof may do, or a new grant.
+          // Try another proof, or a new grant.
           this.keyring.discard(signed.proof)
           refused.add(signed.proof)
           refusal ??= error

@@ -1,4 +1,4 @@
-// The service speaks of tokens and operations. Someone at a terminal needs to know which command to run.
+// Turns the service's errors about tokens and operations into advice on which command to run.
 import { CarportError } from '#client'
 import { isSet } from './credentials.ts'
 import { Failure } from './failure.ts'

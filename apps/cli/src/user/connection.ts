@@ -35,13 +35,13 @@ export async function findService(options: CommonOptions, retries = 3): Promise<
   }
 }
 
-/** Tells of retries, but of no more than one in a while: many transfers fail together. */
+/** Reports retries, at most once in five seconds, because many transfers fail together. */
 export function retryNotes(terminal: Terminal): Pick<ConnectOptions, 'onRetry'> {
-  let told = 0
+  let lastNoted = 0
   return {
     onRetry({ message }) {
-      if (Date.now() - told < 5000) return
-      told = Date.now()
+      if (Date.now() - lastNoted < 5000) return
+      lastNoted = Date.now()
       terminal.note(`${message} Trying again.`)
     },
   }

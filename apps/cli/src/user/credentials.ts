@@ -27,7 +27,7 @@ export function extractValue(name: Name, text: string): string {
   return (value ?? '').replace(/[^\w+/=-]/g, '')
 }
 
-/** Also out of a token, whose key is dropped. */
+/** Extracts the proof from a CAR, a token or text. A token's key is dropped. */
 export function proofIn(bytes: Uint8Array): string {
   if (looksLikeCar(bytes)) return formatProof(unarchive(bytes))
   const text = decodeText(bytes)

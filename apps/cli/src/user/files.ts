@@ -12,9 +12,9 @@ process.on('exit', () => {
   for (const path of temporaries) rmSync(path, { recursive: true, force: true })
 })
 
-/** A free name in `folder`. Whatever has it is deleted when the process ends, also by Ctrl-C. */
+/** An unused path in `folder`. Whatever is written there is deleted when the process ends, also by Ctrl-C. */
 export async function temporaryPath(folder: string): Promise<string> {
-  // So that the error names the folder, not our file.
+  // If the folder is missing, the error should name it and not the temporary file.
   await stat(folder)
   const path = join(folder, `.carport-${randomBytes(8).toString('hex')}`)
   temporaries.add(path)
@@ -31,7 +31,7 @@ export async function isFolder(path: string): Promise<boolean> {
   return namesFolder(path) || Boolean((await orMissing(stat(path)))?.isDirectory())
 }
 
-/** `-` for standard output under another name, where a report would be mixed with the bytes. */
+/** Maps aliases of standard output to `-`, so that no report is mixed with the bytes. */
 export const outputName = (path: string): string =>
   /^\/(dev\/stdout|(dev|proc\/self)\/fd\/1)$/.test(path) ? '-' : path
 

@@ -13,7 +13,7 @@ export interface KnownDelegation {
   capabilities: Capability[]
   expires: number
   state: 'active' | 'expired' | 'revoked'
-  /** Of its budget. */
+  /** The bytes of its budget that are used. */
   used?: number
   /** Only the device that made it has this. */
   proof?: string
@@ -32,7 +32,7 @@ function fromProfile({ proof, name }: Issued, isRevoked: boolean): KnownDelegati
   return { id: String(cid), name, from: issuer, to: audience, capabilities, expires, state, proof }
 }
 
-/** The live ones, by their IDs. Nothing where the service cannot tell, and `unlinked` if this key is. */
+/** The active records by ID; `unlinked` if this key was unlinked; or undefined if the service cannot list them. */
 async function recordsOf(client?: Client): Promise<Map<string, DelegationRecord> | 'unlinked' | undefined> {
   if (!client?.features.operations.includes('account/delegations')) return undefined
   const records = new Map<string, DelegationRecord>()

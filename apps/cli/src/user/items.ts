@@ -8,13 +8,13 @@ import type { Terminal } from './terminal.ts'
 /** Operations under way at once: enough to fill requests. */
 export const BATCH = 250
 
-/** A CAR CID stands for itself, so a delegate that may not list can name one. */
+/** A CAR CID is not looked up, so a delegate that may not list can still give one. */
 export async function linkOf(client: Client, text: string): Promise<string> {
   const wanted = parseItem(text)
   return String('link' in wanted ? wanted.link : (await client.resolve(text)).link)
 }
 
-/** Each CAR once. If any item is unknown it says so and gives none, so that a typing error changes nothing. */
+/** Resolves items to distinct CAR CIDs. If any is unknown, it reports that and returns none, so a typo changes nothing. */
 export async function linksOf(
   terminal: Terminal,
   items: string[],

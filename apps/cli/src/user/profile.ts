@@ -10,7 +10,7 @@ export interface Issued {
   proof: string
   name?: string
   revoked?: boolean
-  /** The service has it on record, and lists it for as long as it holds. */
+  /** The service has it on record, and lists it while it is valid. */
   recorded?: boolean
 }
 
@@ -65,11 +65,11 @@ export async function readProfile(): Promise<Profile> {
   try {
     const path = profilePath()
     const [bytes, { mode }] = await Promise.all([readFile(path), stat(path)])
-    // A copy or a restore may have opened it to others. On a read-only mount it has to stay so.
+    // A copy or a restore may have made it readable by others. On a read-only mount that cannot be fixed.
     if (mode & 0o077) await chmod(path, 0o600).catch(() => {})
     return parse(bytes, path)
   } catch (error) {
-    // The last is that of a user without a home.
+    // The last code occurs for a user without a home folder.
     if (['ENOENT', 'ENOTDIR', 'ERR_SYSTEM_ERROR'].includes(systemCode(error) ?? '')) return { version: 1, logins: {} }
     throw error
   }

@@ -16,7 +16,7 @@ export type Action<Options = object> = (
   options: Options & CommonOptions,
 ) => Promise<void>
 
-/** Runs a user's command. Any fault ends it with one line and its exit code. */
+/** Runs a user's command. Any error ends it with one line and its exit code. */
 export async function run<Options>(
   action: Action<Options>,
   args: string[],
@@ -24,7 +24,7 @@ export async function run<Options>(
 ): Promise<void> {
   const terminal = new Terminal(options.json ?? false)
   useNetwork(nodeNetwork)
-  // By way of `exit`, whose handlers delete temporary files.
+  // Signals go through `exit`, whose handlers delete temporary files.
   for (const [signal, code] of [
     ['SIGHUP', 129],
     ['SIGINT', 130],
@@ -35,7 +35,7 @@ export async function run<Options>(
   process.on('exit', () => terminal.status())
   process.stdout.on('error', (error) => {
     if (terminal.handlesOutputErrors) return
-    // A reader such as `head` has had enough. The code is that of a program that SIGPIPE ends.
+    // A reader such as `head` has closed the pipe. 141 is the exit code for SIGPIPE.
     if (systemCode(error) === 'EPIPE') process.exit(141)
     terminal.note(`carport: ${toFailure(error).message}`)
     process.exit(1)

@@ -29,7 +29,7 @@ export function webSocketTransport(url: string): Transport {
   }
   return {
     async send(request, signal) {
-      // Node has had its own only since version 22.
+      // Node has a global WebSocket only since version 22.
       const Socket = globalThis.WebSocket ?? ((await import('ws')).WebSocket as unknown as typeof WebSocket)
       if (!current || current.readyState !== Socket.OPEN) current = new Socket(`${url.replace(/^http/, 'ws')}/ws`)
       const socket = current

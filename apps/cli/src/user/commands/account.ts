@@ -1,4 +1,4 @@
-import { checkDelegation, ownerOf } from '#client/internal'
+import { checkDelegation, ownerOf, TRANSIENT_CODES } from '#client/internal'
 import { parseProof, type Ucan } from '#protocol'
 import { connection, serviceUrl } from '../connection.ts'
 import { givenCredentials } from '../credentials.ts'
@@ -10,19 +10,19 @@ import { describeRights } from './inspect.ts'
 
 export const accountName = (as: string): string => as.replace(/^mailto:/, '')
 
-/** What the proof says; and, if the service can be asked, that it still holds. */
+/** Shows what the proof says. If the service can be reached, it also checks that the proof is still valid. */
 async function whoamiAsDelegate(terminal: Terminal, options: CommonOptions, proof: Ucan, owner: string): Promise<void> {
   const { audience: key, capabilities, expires } = proof
   let service = await serviceUrl(options)
-  let doubt: string | undefined
+  let caveat: string | undefined
   try {
     const { session } = await connection(terminal, options, 1)
     service = session.service.url
-    if (!(await checkDelegation(session, capabilities))) doubt = 'Whether it was revoked shows when it is used.'
+    if (!(await checkDelegation(session, capabilities))) caveat = 'Whether it was revoked shows when it is used.'
   } catch (error) {
     const { code, message } = toFailure(error)
-    if (!['network', 'unavailable', 'rate-limit'].includes(code)) throw error
-    doubt = `The service could not be asked whether it was revoked. ${message}`
+    if (!TRANSIENT_CODES.includes(code)) throw error
+    caveat = `The service could not be asked whether it was revoked. ${message}`
   }
   const until = expires === undefined ? [] : [['Until', formatTime(expires)]]
   const rows = [
@@ -32,8 +32,8 @@ async function whoamiAsDelegate(terminal: Terminal, options: CommonOptions, proo
     ['Key', key],
     ['Service', service],
   ]
-  terminal.print({ owner, capabilities, expires, key, service, checked: !doubt }, ...formatTable(rows))
-  if (doubt) terminal.note(`This is what the proof says. ${doubt}`)
+  terminal.print({ owner, capabilities, expires, key, service, checked: !caveat }, ...formatTable(rows))
+  if (caveat) terminal.note(`This is what the proof says. ${caveat}`)
 }
 
 export const whoami: Action = async (terminal, _, options) => {

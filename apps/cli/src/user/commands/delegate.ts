@@ -73,7 +73,7 @@ export const delegate: Action<DelegateOptions> = async (terminal, _, options) =>
   const { client, session, login } = await connection(terminal, options)
   const { isDelegate } = session.keyring
   const recorded = !isDelegate && session.offers('account/delegate')
-  // Signing needs no service, so without this an unlinked key would hand out a proof that is void.
+  // Signing needs no service, so without this an unlinked key would hand out an invalid proof.
   if (!isDelegate && !recorded) await client.account()
   const made = await issue(client, options, { ...terms, name, link, record: true })
   const { id, to, expires, key, proof, token } = made
@@ -101,7 +101,7 @@ export const delegate: Action<DelegateOptions> = async (terminal, _, options) =>
     throw new Failure(code, `${message} ${outcome}`)
   }
   if (terminal.json) return
-  // As comments, so that all that a terminal shows can be saved as settings.
+  // The notes are comments, so that the whole terminal output can be saved as a settings file.
   terminal.note(
     `# The holder may ${describeRights(parseProof(proof).capabilities)} until ${formatTime(expires)}.`,
     ...(key || token ? [`# Keep ${token ? 'CARPORT_TOKEN' : 'CARPORT_KEY'} secret. It is not shown again.`] : []),
@@ -120,7 +120,7 @@ export const delegations: Action = async (terminal, _, options) => {
     const login = await loginAt(endpoints.service.url)
     return { ...connectWith(terminal, endpoints, { key: login.key }), login }
   }
-  // A delegate has none to list, but the device that it runs on may.
+  // A delegate has no recorded delegations, so use the login of the device that it runs on.
   const isDelegate = isSet('CARPORT_PROOF') || isSet('CARPORT_TOKEN')
   const { client, login } = await (isDelegate ? asDevice() : connection(terminal, options))
   const known = await knownDelegations(client, login?.delegations)

@@ -1,4 +1,4 @@
-// Where the content is that `get` was asked for: at a URL, at the service, or in the account.
+// Locates the content that `get` was asked for: at a URL, at the service, or in the account.
 import type { CID } from 'multiformats/cid'
 import type { Client, Item } from '#client'
 import {
@@ -22,14 +22,14 @@ import type { Terminal } from '../terminal.ts'
 
 interface Common {
   path: string[]
-  /** Of the item, if it was asked for by that. */
+  /** The item's name, if the user gave it. */
   name?: string
 }
 
 export interface InCar extends Common {
   link: CID
   bytes: CarBytes
-  /** Its files were asked for, and no gateway gives them. */
+  /** The user wants the files, but no gateway serves them, so the CAR must be unpacked. */
   wantsFiles?: boolean
 }
 
@@ -72,7 +72,7 @@ async function atGateway(
   return { gateway, root: await gateway.root(), path, node: await gateway.node({ path }) }
 }
 
-/** Private content looks absent to all but its account. For anyone else the answer stays `absent`. */
+/** Private content is not found without a login, so retry as the account. If that fails too, throw `absent`. */
 async function askAccount<T>(
   context: Context,
   absent: unknown,
@@ -96,7 +96,7 @@ async function ofItem(
   if (item.status !== 'ok') throw new Failure('not-found', 'Its upload is not finished.')
   const [links, service] = [readLinks(client, link), client.service.url]
   if (wantsFiles && root && !item.unopenable && client.features.gateway) {
-    // That of a wrapped file leads to the file, not to the root.
+    // The URL of a wrapped file points at the file, so cut it back to the root.
     const privateUrl = async (): Promise<string> => parseAddress((await links()).url)?.url ?? service
     return atGateway(context, item.private ? privateUrl : `${service}/ipfs/${root}`, root, path)
   }
@@ -164,7 +164,7 @@ async function byShare(context: Context, url: string, path: string[]): Promise<S
     const link = await linkAt(url, retryNotes(context.terminal))
     return { link, path, bytes: bytesAt(context, async () => url, link) }
   } catch (error) {
-    // What holds no files is given as its CAR, as it is to a browser.
+    // A share that has no files is downloaded as a CAR, as in a browser.
     if (!isCar && path.length === 0 && hasCode(error, 'not-found', 'bad-car'))
       return byShare(context, `${url}.car`, path)
     if (!hasCode(error, 'not-found')) throw error
@@ -186,7 +186,7 @@ export async function findSource(terminal: Terminal, text: string, options: Comm
     throw new Failure('invalid', 'This URL has no CID in it, and is no share link.')
   return byName(context, text).catch((error) => {
     const { code } = toFailure(error)
-    // Throws that it is no CID, which is the likelier mistake.
+    // A mistyped CID is the likelier mistake, and `toLink` throws the error for that.
     if (code === 'not-identified' || (code !== 'invalid' && LIKE_A_CID.test(text))) toLink(text)
     throw error
   })

@@ -66,7 +66,7 @@ function show(terminal: Terminal, ucan: Ucan, root: boolean, wellSigned: boolean
     ...capabilities.flatMap(describeCapability),
     ...(begins === undefined ? [] : [['begins', formatTime(begins)]]),
     ['expires', expires === undefined ? 'never' : formatTime(expires) + ended],
-    ['signature', `${wellSigned ? 'good' : 'BAD'} (${ucan.signature.algorithm})`],
+    ['signature', `${wellSigned ? 'valid' : 'BAD'} (${ucan.signature.algorithm})`],
     ...facts.map((fact) => ['fact', toJson(fact)]),
     ...proofs.map(cidText).map((proof) => ['rests on', proof + (missing.includes(proof) ? ' (not included)' : '')]),
   ]
@@ -111,6 +111,6 @@ export const inspect: Action = async (terminal, [argument]) => {
     throw new Failure('signature', 'The receipt is not signed by its issuer, and proves nothing.')
   if (receipts.length > 0 && !terminal.json)
     terminal.note(
-      'A receipt is the word of its issuer. Compare "from" with `did` or `formerDids` in the /info of the service.',
+      'A receipt is only as trustworthy as its issuer. Compare "from" with `did` or `formerDids` in the /info of the service.',
     )
 }

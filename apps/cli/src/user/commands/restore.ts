@@ -30,7 +30,7 @@ async function restoreItems(terminal: Terminal, client: Client, items: string[])
   )
 }
 
-/** In the order of the trash, so that what was added first is restored first if the quota runs out. */
+/** Restores the oldest items first, so that those fit if the quota runs out. */
 async function restoreAll(terminal: Terminal, client: Client, before = Number.POSITIVE_INFINITY): Promise<void> {
   let [found, overQuota] = [0, 0]
   async function restoreOne(item: TrashItem): Promise<void> {

@@ -13,7 +13,7 @@ async function removeItems(terminal: Terminal, { client, session }: Connection, 
   const links = await linksOf(terminal, items, (item) => linkOf(client, item))
   await pLimit(BATCH).map(links, async (link) => {
     try {
-      // A delegate may be allowed to remove and not to look.
+      // A delegate may be allowed to remove an item but not to get it.
       const held = await client.find(link).then(Boolean, (error) => {
         if (!isDelegate || !hasCode(error, 'unauthorized')) throw error
       })
@@ -30,7 +30,7 @@ async function removeItems(terminal: Terminal, { client, session }: Connection, 
   })
 }
 
-/** What other keys hold too stays with them. */
+/** Removes what one key added. An item that another key also holds stays in the account. */
 async function removeAllOf(terminal: Terminal, { client, session }: Connection, key: string, since = 0): Promise<void> {
   const keys = session.keyring.isDelegate ? [{ did: session.keyring.owner }] : (await client.account()).keys
   if (!keys.some(({ did }) => did === key))

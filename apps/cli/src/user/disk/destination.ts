@@ -1,4 +1,4 @@
-// Where a download ends up. It is moved there only once all of it is good.
+// Where a download ends up. It is moved there only once all of it is verified.
 import { chmod, mkdir, open, readdir, realpath, rename, stat } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { type Chunks, isFolder, isStream, refuseOutput, refuseTaken, writeOutput } from '../files.ts'
@@ -8,7 +8,7 @@ import { inWorkspace, type Workspace } from './workspace.ts'
 export const REMEDY = 'Name another place after -o.'
 
 export interface Download {
-  /** What it is, so that a later run finds what this one left. */
+  /** Identifies the download, so that a later run can resume it. */
   key: string
   /** Writes the workspace's `content`. */
   fill(workspace: Workspace): Promise<void>

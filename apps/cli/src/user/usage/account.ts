@@ -34,7 +34,7 @@ export function addAccountCommands(define: Define): void {
   })
   define({
     usage: 'unlink <key>',
-    summary: 'lock a key out for good, with all that it delegated',
+    summary: "permanently revoke a device's key and its delegations",
     details: 'Its content stays in the account.',
     examples: ['carport unlink did:key:z6Mk…'],
     load: async () => (await import('../commands/unlink.ts')).unlink,
