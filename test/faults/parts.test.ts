@@ -43,7 +43,7 @@ for (const kind of ['disk', 's3']) {
       await query(DATABASE_URL, `select pg_terminate_backend(pid) ${stalled}`)
       await query(DATABASE_URL, 'drop function stall cascade')
       // Spares the test the wait for the end of the lease.
-      await query(DATABASE_URL, 'update upload.parted_uploads set due = 0')
+      await query(DATABASE_URL, 'update upload.jobs set due = 0')
 
       await first.start()
       await expect.poll(user.info, PATIENTLY).toMatchObject({ used: car.size, reserved: 0 })

@@ -95,6 +95,21 @@ test('a wrong name, query, header or CAR is refused, and leaves nothing', async 
   expect(await traces()).toEqual([])
 })
 
+test('a form and a POST are refused with the curl line that works', async () => {
+  const { upload, token, put, traces } = await setUp()
+  const form = new FormData()
+  form.set('file', new File(['text'], 'a.txt'))
+  const message = expect.stringContaining(
+    `curl -T photo.jpg -H "Authorization: Bearer $CARPORT_TOKEN" ${upload.url}/api/files/`,
+  )
+  expect(await put('a.txt', form)).toMatchObject({ http: 400, can: 'error/malformed', message })
+  for (const path of ['', '/', '/a.txt']) {
+    const posted = fetch(`${upload.url}/api/files${path}`, { method: 'POST', headers: token.headers, body: form })
+    expect(await answerOf(posted)).toMatchObject({ http: 405, message })
+  }
+  expect(await traces()).toEqual([])
+})
+
 test('the token, the ability and a stated length are refused before the body', async () => {
   const { upload, alice, token, begin } = await setUp()
   const cases = [
@@ -185,14 +200,14 @@ test.each(['?private=true', ''])(
     const { upload, alice, put } = await setUp()
     const car = content()
     if (!query) await alice.add(car, { private: true })
-    const { arrivals } = upload.deps.uploads
-    const store = arrivals.put.bind(arrivals)
-    vi.spyOn(arrivals, 'put').mockImplementation((target, size, chunks, wanted) =>
-      store(target, size, chunks, async () => {
-        const isWanted = await wanted()
+    const { uploads } = upload.deps
+    const store = uploads.put.bind(uploads)
+    vi.spyOn(uploads, 'put').mockImplementation((ref, size, chunks, open) =>
+      store(ref, size, chunks, async () => {
+        const pending = await open()
         await alice.add(car, { abandon: true })
         await alice.add(car)
-        return isWanted
+        return pending
       }),
     )
     expect((await put(`secret.car${query}`, car.bytes)).http).toBe(query ? 400 : 503)

@@ -3,14 +3,14 @@ import type { AppDeps, GatewaySettings } from '#server'
 import { createAuthLoader } from './database/auth-state.ts'
 import { KeptUcans } from './database/kept-ucans.ts'
 import { createBlockIndex } from './index/block-index.ts'
-import { FIRST_LOOK } from './jobs/pending.ts'
 import { createLedger } from './ledger/ledger.ts'
-import { ACCOUNT_LIMITS, type AccountLimits, MOST_PARTS, PENDING_LIFETIME, type Policy } from './ledger/policy.ts'
+import { ACCOUNT_LIMITS, type AccountLimits, type Policy } from './ledger/policy.ts'
+import { UploadLedger } from './ledger/uploads.ts'
 import type { PipelineDeps } from './pipeline/pipeline.ts'
-import { MIN_PART_BYTES } from './store/parts.ts'
+import { MAX_PARTS, MIN_PART_BYTES } from './store/parts.ts'
 import type { BlobStore } from './store/store.ts'
 import type { TransportOptions } from './transports/dependencies.ts'
-import { createUploads } from './uploads/uploads.ts'
+import { Uploads } from './uploads/uploads.ts'
 
 export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   signer: Signer
@@ -26,29 +26,29 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   /** Recorded, so that requests may leave them out. */
   trustGrants: Ucan[]
   /** Tests reach the limits, and the ends of waits, by making them small. */
-  tuning?: Partial<AccountLimits> & { hashPatience?: number; socketIdle?: number }
+  tuning?: Partial<AccountLimits> & { hashPatience?: number; verifyTimeout?: number; socketIdle?: number }
 }
 
 export function assemble(options: UploadOptions): PipelineDeps {
   const { database, store, signer, log, metrics, now, url, gateway, partBytes, tuning } = options
-  const { hashPatience, socketIdle: _, ...smaller } = tuning ?? {}
+  const { hashPatience, verifyTimeout = hashPatience, socketIdle: _, ...smaller } = tuning ?? {}
   const policy: Policy = options
   const limits = {
     ...ACCOUNT_LIMITS,
     partBytes,
     minPartBytes: MIN_PART_BYTES,
-    partedBytes: MOST_PARTS * partBytes,
+    partedBytes: MAX_PARTS * partBytes,
     ...smaller,
   }
   const service = signer.did()
   const base = { database, store, policy, log, metrics, now }
   const ledger = createLedger(database, policy, now)
+  const uploadLedger = new UploadLedger({ ...base, ledger })
   const index = createBlockIndex(base)
   return {
     ...base,
-    ...{ signer, service, url, gateway, limits, ledger, index },
-    uploads: createUploads({ ...base, ledger, index, partBytes, patience: hashPatience }),
-    firstLook: store.kind === 's3' ? FIRST_LOOK : PENDING_LIFETIME,
+    ...{ signer, service, url, gateway, limits, ledger, uploadLedger, index },
+    uploads: new Uploads({ ...base, uploadLedger, index, partBytes, verifyTimeout }),
     verifiers: new Set(options.trustedVerifiers),
     kept: new KeptUcans(database, limits.ucans),
     loadAuth: createAuthLoader(database, service),

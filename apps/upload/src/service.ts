@@ -15,6 +15,7 @@ import {
 import { readLineage } from './database/service-keys.ts'
 import { assemble, type UploadOptions } from './dependencies.ts'
 import { isGatewayHost, mountGateway } from './gateway/routes.ts'
+import { registerDiskMetric } from './jobs/disk-space.ts'
 import { registerMetrics } from './jobs/metrics.ts'
 import { backgroundJobs } from './jobs/schedule.ts'
 import { trashLifetime } from './ledger/policy.ts'
@@ -41,6 +42,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
     )
   if (place < lineage.length - 1) log.warn('this replica has a former key of the service; give it the new one')
   registerMetrics(core)
+  if (core.store.space) registerDiskMetric(core.store.space, core.metrics)
   await core.kept.keep(null, options.trustGrants)
   const [pipeline, memoryPool, clientOf] = [
     createPipeline(core),

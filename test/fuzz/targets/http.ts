@@ -17,15 +17,15 @@ export const cursor = {
   },
 }
 
-const tickets = new Tickets(new Uint8Array(32).fill(7))
+const tickets = new Tickets(new Uint8Array(32).fill(7), '')
 const SLOTS = [1000, null].map((size) => ({
   digest: 'ab'.repeat(32),
   account: '123e4567-e89b-42d3-a456-426614174000',
   size,
-  private: size === null,
+  upload: '00000000-e89b-42d3-a456-426614174000',
   expires: 1_800_000_000_000,
 }))
-const TICKETS = SLOTS.map((slot) => tickets.sign(slot, slot.expires))
+const TICKETS = SLOTS.map((slot) => tickets.url(slot, slot.expires).slice('/upload/'.length))
 
 export const ticket = {
   make: (random) => change(random, random.pick(TICKETS)),

@@ -1,6 +1,6 @@
+import type { Target } from '../ledger/arrive.ts'
 import { entryId, type LedgerState } from '../ledger/state.ts'
 import { erase } from '../ledger/trash.ts'
-import type { Target } from '../uploads/arrivals.ts'
 import type { AdminDeps } from './dependencies.ts'
 
 /** Small enough that the rows which a batch locks keep no one else waiting for long. */

@@ -61,26 +61,36 @@ export function enqueue(sql: Queryable, jobs: NewJob[]) {
 export const cancel = (sql: Queryable, kind: string, key: string) =>
   sql`delete from upload.jobs where kind = ${kind} and key = ${key}`
 
+export interface QueueWorker extends Job {
+  /**
+   * Runs a queued job here and now, whether it is due or not, and outside the limits on concurrency. It is `taken` if
+   * another run is under way or has completed it.
+   */
+  runNow(key: string, signal: AbortSignal): Promise<'succeeded' | 'failed' | 'taken'>
+}
+
 /** The background job that works off one kind of queued jobs. */
-export function queueWorker<Payload>({ database: { sql }, log, now }: QueueDeps, worker: Worker<Payload>): Job {
+export function queueWorker<Payload>({ database: { sql }, log, now }: QueueDeps, worker: Worker<Payload>): QueueWorker {
   const { kind, concurrency, tenantConcurrency, retryDelay = backOff } = worker
   const running = new Map<Promise<void>, string>()
   let ended = (): void => {}
 
-  async function claim(lease: string): Promise<QueuedJob<Payload> | undefined> {
+  async function claim(lease: string, key?: string): Promise<QueuedJob<Payload> | undefined> {
     const tenants = [...running.values()]
     const busy = tenants.filter((tenant) => tenants.filter((other) => other === tenant).length >= tenantConcurrency)
+    const isWanted = key
+      ? sql`key = ${key} and (lease is null or due <= ${now()})`
+      : sql`due <= ${now()} and not ${JSON.stringify(busy)}::text::jsonb ? tenant`
     const [job] = await sql<(Omit<QueuedJob<Payload>, 'payload'> & { payload: string | null })[]>`
       update upload.jobs set lease = ${lease}, due = ${now() + LEASE}, rerun = false
       where kind = ${kind} and key = (
-        select key from upload.jobs
-        where kind = ${kind} and due <= ${now()} and not ${JSON.stringify(busy)}::text::jsonb ? tenant
-        order by due limit 1 for update skip locked)
+        select key from upload.jobs where kind = ${kind} and ${isWanted} order by due limit 1 for update skip locked)
       returning key, tenant, payload::text, failures`
     return job && { ...job, payload: JSON.parse(job.payload ?? 'null') }
   }
 
-  async function execute(job: QueuedJob<Payload>, lease: string, stopping: AbortSignal): Promise<void> {
+  /** Resolves to whether the run succeeded. */
+  async function execute(job: QueuedJob<Payload>, lease: string, stopping: AbortSignal): Promise<boolean> {
     const isLeased = () => sql`kind = ${kind} and key = ${job.key} and lease = ${lease}`
     const release = (delay: number, failures: number) => sql`
       update upload.jobs set lease = null, failures = ${failures},
@@ -98,10 +108,12 @@ export function queueWorker<Payload>({ database: { sql }, log, now }: QueueDeps,
       const delay = await worker.run(job, control.signal)
       if (delay === undefined) await sql`delete from upload.jobs where ${isLeased()} and not rerun`
       await release(delay ?? 0, 0)
+      return true
     } catch (err) {
-      if (stopping.aborted || control.signal.aborted) return void (await release(0, job.failures))
+      if (stopping.aborted || control.signal.aborted) return release(0, job.failures).then(() => false)
       log[job.failures === 0 ? 'warn' : 'debug']({ err, task: kind }, 'a queued job failed and will be retried')
       await release(retryDelay(job.failures + 1), job.failures + 1)
+      return false
     } finally {
       clearInterval(renewal)
       stopping.removeEventListener('abort', abort)
@@ -118,7 +130,7 @@ export function queueWorker<Payload>({ database: { sql }, log, now }: QueueDeps,
         // If the outcome cannot be recorded, the lease runs out and the job runs again.
         const run: Promise<void> = execute(job, lease, stopping)
           .catch(() => {})
-          .finally(() => {
+          .then(() => {
             running.delete(run)
             ended()
           })
@@ -133,6 +145,12 @@ export function queueWorker<Payload>({ database: { sql }, log, now }: QueueDeps,
           resolve(true)
         }
       })
+    },
+    async runNow(key, signal) {
+      const lease = randomUUID()
+      const job = await claim(lease, key)
+      if (!job) return 'taken'
+      return (await execute(job, lease, signal)) ? 'succeeded' : 'failed'
     },
     idle: async () => void (await Promise.all(running.keys())),
   }

@@ -88,7 +88,7 @@ export async function download(
 
   const { status, open, ...own } = describe(c.req, store, car, client)
   const isHead = c.req.method === 'HEAD'
-  if (store.kind === 's3' && !isHead && status !== 304) {
+  if (store.downloadUrl && !isHead && status !== 304) {
     const location = await store.downloadUrl(car.blob, savedAs(car))
     return c.body(null, 302, { ...PUBLIC, ...tagOf(car), 'cache-control': 'no-store', location })
   }

@@ -1,21 +1,24 @@
 import { MINUTE, SECOND } from '#protocol'
-import type { Job } from '#server'
+import type { Job, Log } from '#server'
 import type { BlockIndex } from '../index/block-index.ts'
-import { type BlobDeps, deleteGarbage, retireUnheld, sweepAbandoned } from './blobs.ts'
-import { type PendingDeps, tendPending } from './pending.ts'
+import type { Ledger } from '../ledger/ledger.ts'
+import type { Uploads } from '../uploads/uploads.ts'
+import { type BlobDeps, deleteGarbage, retireUnheld } from './blobs.ts'
+import { watchDisk } from './disk-space.ts'
 import { pruneRecords, pruneRepeats, pruneRevocations } from './prune.ts'
 import { expireTrash, trimTrash } from './trash.ts'
 
-export function backgroundJobs(deps: BlobDeps & PendingDeps & { index: BlockIndex }): Job[] {
+export function backgroundJobs(
+  deps: BlobDeps & { ledger: Ledger; uploads: Uploads; log: Log; index: BlockIndex },
+): Job[] {
   return [
-    { name: 'pending Adds', interval: 2 * SECOND, run: () => tendPending(deps) },
     ...deps.uploads.jobs,
+    ...(deps.store.space ? [watchDisk(deps.store.space, deps.log)] : []),
     { name: 'expired trash', interval: 5 * SECOND, run: () => expireTrash(deps) },
     { name: 'full trash', interval: 5 * SECOND, run: () => trimTrash(deps) },
     { name: 'unheld content', interval: 10 * SECOND, run: () => retireUnheld(deps) },
     { name: 'garbage', interval: 10 * SECOND, run: () => deleteGarbage(deps) },
     ...deps.index.jobs,
-    { name: 'abandoned uploads', interval: MINUTE, run: () => sweepAbandoned(deps) },
     { name: 'expired records', interval: MINUTE, run: () => pruneRecords(deps) },
     { name: 'expired revocations', interval: MINUTE, run: () => pruneRevocations(deps) },
     { name: 'expired repeats', interval: MINUTE, run: () => pruneRepeats(deps) },

@@ -33,9 +33,6 @@ export const ACCOUNT_LIMITS = {
 
 export type AccountLimits = typeof ACCOUNT_LIMITS & { partBytes: number; partedBytes: number }
 
-/** As in S3. */
-export const MOST_PARTS = 10_000
-
 export const URL_LIFETIME = HOUR
 export const PENDING_LIFETIME = DAY
 

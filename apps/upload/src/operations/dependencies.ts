@@ -4,6 +4,7 @@ import type { KeptUcans } from '../database/kept-ucans.ts'
 import type { BlockIndex } from '../index/block-index.ts'
 import type { Ledger } from '../ledger/ledger.ts'
 import type { AccountLimits, Policy } from '../ledger/policy.ts'
+import type { UploadLedger } from '../ledger/uploads.ts'
 import type { BlobStore } from '../store/store.ts'
 import type { Uploads } from '../uploads/uploads.ts'
 import type { Addresses } from './addresses.ts'
@@ -12,6 +13,7 @@ import type { Addresses } from './addresses.ts'
 export interface OperationDeps extends Addresses {
   database: Database
   ledger: Ledger
+  uploadLedger: UploadLedger
   store: BlobStore
   uploads: Uploads
   index: BlockIndex
@@ -21,8 +23,6 @@ export interface OperationDeps extends Addresses {
   service: string
   policy: Policy
   limits: AccountLimits
-  /** Milliseconds after an upload URL until a background job first looks at its Add. */
-  firstLook: number
   now: () => number
 }
 

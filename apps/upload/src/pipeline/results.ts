@@ -2,6 +2,7 @@ import { Counter, type Registry } from 'prom-client'
 import { ProtocolError, type Refusal, ResponseWriter, refuse } from '#protocol'
 import type { MemoryBudget } from '#server'
 import type { Answer } from '../operations/operation.ts'
+import { VERIFYING } from '../operations/store/need-upload.ts'
 import type { Task } from './parse.ts'
 
 export function failed(task: Task, { code, message, retryAfter }: ProtocolError): Refusal {
@@ -24,7 +25,7 @@ export class Results {
 
   #add(task: Task, answer: Answer): void {
     const [result, token] = Array.isArray(answer) ? answer : [answer]
-    const name = result?.can ?? 'ok/remove'
+    const name = result && VERIFYING in result ? 'verifying' : (result?.can ?? 'ok/remove')
     // These can be far larger than what asked for them. They changed nothing, so they can give way when memory is short.
     const mayGiveWay =
       name === 'error/proof-missing' || (!task.refusal && !task.definition.mutates && name.startsWith('ok/'))

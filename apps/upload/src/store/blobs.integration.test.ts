@@ -4,6 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest'
 import { createLog } from '#server'
 import { hasS3, startS3 } from '#test/s3'
 import { scratchFolder } from '#test/scratch'
+import { temporaryIn } from '#test/temporary'
 import { openDiskStore, openS3Store } from '#upload'
 
 async function* inChunks(bytes) {
@@ -34,6 +35,15 @@ for (const kind of ['disk', 's3']) {
       expect([await store.readRange('abc', 0, 1), await store.read('abc')]).toEqual([undefined, undefined])
     })
 
+    test('a blob of unknown size is stored, and its bytes are passed to the sink', async () => {
+      const [store, bytes, seen] = [await open(), randomBytes(9_000_000), []]
+      await store.write('abc', inChunks(bytes), undefined, async (chunks) => void seen.push(...chunks))
+      expect([bytes.equals(await buffer(await store.read('abc'))), bytes.equals(Buffer.concat(seen))]).toEqual([
+        true,
+        true,
+      ])
+    })
+
     test.each([
       [100, 99],
       [100, 101],
@@ -42,7 +52,7 @@ for (const kind of ['disk', 's3']) {
       const store = await open()
       await expect(store.write('abc', inChunks(new Uint8Array(length)), size)).rejects.toThrow(`A blob of ${size}`)
       expect(await store.size('abc')).toBeUndefined()
-      if (kind === 's3') expect((await store.parts.list('').next()).done).toBe(true)
+      if (kind === 's3') expect(await temporaryIn(store, 'blob')).toEqual([])
     })
   })
 }

@@ -6,7 +6,7 @@ import { discard, unshared } from '#server'
 
 /** Each call must have ended before the next. */
 export interface Hasher {
-  /** Takes the chunks for good: they may be empty afterwards. */
+  /** Takes ownership of the chunks, which may be empty afterwards. */
   update(chunks: Uint8Array[]): Promise<void>
   digest(): Promise<string>
   close(): Promise<void>
@@ -15,7 +15,7 @@ export interface Hasher {
 /** Below this, starting a thread costs more than it saves. */
 const THREAD_FROM = 64 * 1024 * 1024
 /** Batches that may wait for the thread, so that it never waits for us. */
-const MOST_AHEAD = 6
+const MAX_QUEUED = 6
 
 function onThisThread(): Hasher {
   const hash = createHash('sha256')
@@ -61,7 +61,7 @@ function onOwnThread(): Hasher {
     async update(chunks) {
       const buffers = unshared(chunks)
       worker.postMessage({ chunks, buffers }, buffers)
-      if (++unanswered > MOST_AHEAD) await nextAnswer()
+      if (++unanswered > MAX_QUEUED) await nextAnswer()
     },
     async digest() {
       while (unanswered > 0) await nextAnswer()

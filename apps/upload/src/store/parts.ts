@@ -1,16 +1,16 @@
 // What an upload in parts needs of a store.
+import type { ByteSink } from './blob.ts'
 
 export interface PartedUpload {
-  /** The holding's `parts`. */
   id: string
   account: string
   digest: string
   size: number
-  /** Fixed when the upload begins, so that a change of the setting loses nothing. */
+  /** Fixed when the upload is opened, so that a change of the setting loses nothing. */
   partSize: number
-  /** What the parts become. */
+  /** The blob that the parts are joined into. */
   blob: string
-  /** The store's own name for the upload, once it has begun. */
+  /** The store's own ID for the upload. Null until the store has created it. */
   handle: string | null
 }
 
@@ -22,47 +22,48 @@ export const MAX_PARTS = 10_000
 export const choosePartSize = (size: number, largest: number, requested = largest): number =>
   Math.min(largest, Math.max(requested, MIN_PART_BYTES, Math.ceil(size / MAX_PARTS)))
 
-/** Parts are counted from 0. */
 export const partCount = ({ size, partSize }: PartedUpload): number => Math.ceil(size / partSize)
 
+/** Parts are counted from 0. */
 export const partAt = ({ size, partSize }: PartedUpload, index: number): { offset: number; size: number } => ({
   offset: index * partSize,
   size: Math.min(partSize, size - index * partSize),
 })
 
-/** The store no longer has what it had received, so the upload must start over. */
+/** The store no longer has parts that it had received, so the upload must start over. */
 export class PartsLost extends Error {}
 
-/** The store has refused a call for good, so uploads must do without parts. */
-export class PartsRefused extends Error {
-  static readonly consequence = 'Until that is mended, each upload is one PUT of at most 4 GiB, and cannot resume.'
+/** A join began early, and the next part has not arrived in time. */
+export class PartsMissing extends Error {}
+
+/** The store lacks a call that parts need, or the right to it. */
+export class PartsUnsupported extends Error {
+  constructor(cause: string) {
+    super(`${cause}. Until that is fixed, each upload is one PUT of at most 4 GiB, and cannot resume.`)
+  }
 }
 
-export interface JoinControl {
-  signal: AbortSignal
-  /** Throws once the upload is void. */
-  demandLive(): Promise<void>
-  /** Returns once a part has come, or no more will. */
-  waitUntil(hasCome: () => Promise<boolean>): Promise<void>
+export interface JoinOptions {
+  sink: ByteSink
+  signal?: AbortSignal
+  /** Throws once the upload has ended. */
+  assertPending?(): Promise<void>
 }
 
+/** Any method may throw `PartsUnsupported`. */
 export interface PartStore {
-  /** What keeps the store from taking parts, if anything. */
-  obstacle(): Promise<string | undefined>
-  /** Gives the handle. */
-  begin(upload: PartedUpload): Promise<string>
-  /** Undoes a `begin` whose handle is not wanted, as another was quicker. */
-  cancel(upload: PartedUpload): Promise<void>
-  /** A URL for one PUT of a part, at its length, to be begun before `expires`. */
+  assertSupported(): Promise<void>
+  /** Creates the upload, and undoes that if `record` returns false because a concurrent call was first. */
+  create(upload: PartedUpload, record: (handle: string) => Promise<boolean>): Promise<void>
+  /** A URL for one PUT of a part, at its exact length, which must begin before `expires`. */
   url(upload: PartedUpload, index: number, expires: number): string | Promise<string>
-  /** The parts that have come. `undefined` if the store takes no more: it has joined them, or lost them. */
+  /** The indexes of the parts that have arrived. `undefined` if the store has joined them already, or lost them. */
   received(upload: PartedUpload): Promise<Set<number> | undefined>
   /**
-   * Makes the blob, and gives its bytes, which can no longer change. The blob is durable once they have ended. It may
-   * be run again after a crash, and beside a run that was taken for dead. The chunks are the caller's for good.
-   * On disk it may begin while parts are missing.
+   * Joins the parts into a durable blob that no URL can change, and passes its bytes to the sink. It is idempotent, also
+   * beside a concurrent run. A store with a `receiver` can begin early: it throws `PartsMissing` if a part stays away.
    */
-  join(upload: PartedUpload, control: JoinControl): AsyncIterable<Uint8Array>
-  /** Drops the parts, but not the blob. */
-  drop(upload: PartedUpload): Promise<void>
+  join(upload: PartedUpload, options: JoinOptions): Promise<void>
+  /** Deletes the parts, but not the blob. */
+  abort(upload: PartedUpload): Promise<void>
 }

@@ -1,10 +1,15 @@
-// Upload URLs of the disk store. The service keeps nothing about them: the signature is the authority.
+// Upload URLs that lead to the service. The service keeps nothing about them: the signature is the authority.
 import { timingSafeEqual } from 'node:crypto'
 import sodium from 'sodium-native'
-import type { Slot } from './blob.ts'
 
-export interface Ticket extends Pick<Slot, 'account' | 'digest' | 'size' | 'private'> {
+export interface Ticket {
+  account: string
+  digest: string
+  size: number | null
   expires: number
+  /** The ID of the upload. URLs from before version 0.3 have none, and say instead whether their Add was private. */
+  upload?: string
+  private?: boolean
 }
 
 export interface PartTicket {
@@ -16,37 +21,44 @@ export interface PartTicket {
 }
 
 const PART_TICKET = /^part\.([0-9a-f-]{36})\.(\d{1,5})\.(\d{1,16})\.(\d{1,16})\.([\w-]{43})$/
-const TICKET = /^([0-9a-f]{64})\.([0-9a-f-]{36})\.(\d{1,16})\.(\d{1,16})(\.private)?\.([\w-]{43})$/
+const TICKET =
+  /^([0-9a-f]{64})\.([0-9a-f-]{36})\.(\d{1,16})\.(\d{1,16})(?:\.([0-9a-f-]{36})|(\.private))?\.([\w-]{43})$/
 
 export class Tickets {
   readonly #secret: Buffer
+  readonly #base: string
   readonly #digest = Buffer.alloc(32)
 
-  constructor(secret: Uint8Array) {
+  /** `url` is the public address of the upload service. */
+  constructor(secret: Uint8Array, url: string) {
     this.#secret = Buffer.from(secret)
+    this.#base = `${url.replace(/\/$/, '')}/upload/`
   }
 
-  sign({ digest, account, size, private: isPrivate }: Omit<Ticket, 'expires'>, expires: number): string {
-    const text = `${digest}.${account}.${size ?? 0}.${expires}${isPrivate ? '.private' : ''}`
-    return `${text}.${this.#mac(text)}`
+  url({ digest, account, size, upload }: Required<Omit<Ticket, 'expires' | 'private'>>, expires: number): string {
+    return this.#sign(`${digest}.${account}.${size ?? 0}.${expires}.${upload}`)
   }
 
-  /** `undefined` unless we signed it. It may have expired. */
+  partUrl({ id, index, size, expires }: PartTicket): string {
+    return this.#sign(`part.${id}.${index}.${size}.${expires}`)
+  }
+
+  /** Reads the last segment of a URL. `undefined` unless the signature is valid. It may have expired. */
   open(text: string): Ticket | undefined {
-    const [, digest, account, size, expires, flag, mac] = TICKET.exec(text) ?? []
+    const [, digest, account, size, expires, upload, flag, mac] = TICKET.exec(text) ?? []
     if (!digest || !account || !this.#isSigned(text, mac)) return undefined
-    return { digest, account, size: Number(size) || null, expires: Number(expires), private: flag !== undefined }
-  }
-
-  signPart({ id, index, size, expires }: PartTicket): string {
-    const text = `part.${id}.${index}.${size}.${expires}`
-    return `${text}.${this.#mac(text)}`
+    const target = upload ? { upload } : { private: flag !== undefined }
+    return { digest, account, size: Number(size) || null, expires: Number(expires), ...target }
   }
 
   openPart(text: string): PartTicket | undefined {
     const [, id, index, size, expires, mac] = PART_TICKET.exec(text) ?? []
     if (!id || !this.#isSigned(text, mac)) return undefined
     return { id, index: Number(index), size: Number(size), expires: Number(expires) }
+  }
+
+  #sign(text: string): string {
+    return `${this.#base}${text}.${this.#mac(text)}`
   }
 
   #isSigned(text: string, mac: string | undefined): boolean {

@@ -3,6 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { DAY, HOUR, MINUTE } from '#protocol'
 import { content } from '#test/keys'
 import { hasS3, startS3 } from '#test/s3'
+import { temporaryIn } from '#test/temporary'
 import { bytesOf, put, testUpload } from '#test/upload'
 
 const wrongBytes = ({ size }) => new Uint8Array(size)
@@ -164,28 +165,30 @@ for (const kind of ['disk', 's3']) {
     test('bytes for a private Add do not complete a public one that takes its place', async () => {
       const { alice, car, download, deps } = await setUp()
       const { to } = await alice.add(car, { private: true })
-      const { arrivals } = deps.uploads
-      const admit = arrivals.admit.bind(arrivals)
+      const { lifecycle } = deps.uploads
+      const ingest = lifecycle.ingest.bind(lifecycle)
       let swaps = 0
       async function swap() {
         await alice.add(car, { abandon: true })
         await alice.add(car)
         swaps++
       }
-      arrivals.admit = (target, write) => admit(target, (blob) => write(blob).finally(swap))
-      await put(to, car.bytes)
+      lifecycle.ingest = (ref, source) =>
+        ingest(ref, { ...source, write: (...to) => source.write(...to).finally(swap) })
+      const first = await put(to, car.bytes)
       await alice.get(car)
-      arrivals.admit = admit
-      await put(to, car.bytes)
+      lifecycle.ingest = ingest
+      const second = await put(to, car.bytes)
       expect([swaps, (await alice.get(car)).status, (await download(car)).status]).toEqual([1, 'pending', 404])
-      if (!s3) expect((await put(to.replace('.private', ''), car.bytes)).status).toBe(403)
+      if (!s3) expect([first.status, second.status]).toEqual([404, 404])
     })
 
     test('bytes that come after a Remove are not kept', async () => {
       const { alice, car, blobs } = await setUp()
       const { to } = await alice.add(car)
       await alice.remove(car)
-      await put(to, car.bytes)
+      // A bucket answers for itself.
+      expect((await put(to, car.bytes)).status).toBe(s3 ? 200 : 404)
       expect(await alice.get(car)).toMatchObject({ can: 'error/not-found' })
       expect([(await alice.info()).reserved, await blobs()]).toEqual([0, []])
     })
@@ -276,14 +279,14 @@ for (const kind of ['disk', 's3']) {
     if (kind === 'disk') return
 
     test('an Add whose bytes are still being hashed is told to wait, and holds no transaction', async () => {
-      const { alice, car, store, sql } = await setUp({ tuning: { hashPatience: 1 } })
+      const { alice, car, store, sql } = await setUp({ tuning: { verifyTimeout: 1 } })
       await put((await alice.add(car)).to, car.bytes)
-      const read = store.readWhole.bind(store)
+      const copy = store.staging.copy.bind(store.staging)
       const gate = { reached: false, open: false }
-      store.readWhole = async (...wanted) => {
+      store.staging.copy = async (...wanted) => {
         gate.reached = true
         await expect.poll(() => gate.open).toBe(true)
-        return read(...wanted)
+        return copy(...wanted)
       }
       expect(await alice.add(car)).toMatchObject({ can: 'error/unavailable', retryAfter: 2 })
       await expect.poll(() => gate.reached).toBe(true)
@@ -298,9 +301,18 @@ for (const kind of ['disk', 's3']) {
       const { alice, car, store, download } = await setUp()
       const { to } = await alice.add(car)
       await put(to, car.bytes)
-      const copy = store.copyStaged.bind(store)
-      store.copyStaged = (...names) => put(to, wrongBytes(car)).then(() => copy(...names))
+      const copy = store.staging.copy.bind(store.staging)
+      store.staging.copy = (...names) => put(to, wrongBytes(car)).then(() => copy(...names))
       expect([(await alice.add(car)).can, (await download(car)).status]).toEqual(['need/upload', 404])
+    })
+
+    test('the right bytes with more behind them are not recorded, if they are put after the service has looked', async () => {
+      const { alice, car, store, download } = await setUp()
+      const { to } = await alice.add(car, { size: undefined })
+      await put(to, car.bytes)
+      const copy = store.staging.copy.bind(store.staging)
+      store.staging.copy = (...names) => put(to, Buffer.concat([car.bytes, car.bytes])).then(() => copy(...names))
+      expect([(await alice.get(car)).status, (await download(car)).status]).toEqual(['pending', 404])
     })
 
     test('staged objects that no Add waits for are swept', async () => {
@@ -308,10 +320,10 @@ for (const kind of ['disk', 's3']) {
       const { to } = await alice.add(car)
       await alice.remove(car)
       await put(to, car.bytes)
-      expect((await store.listStaged()).objects).toHaveLength(1)
+      expect(await temporaryIn(store, 'staged')).toHaveLength(1)
       clock.advance(2 * HOUR)
       await runJobs()
-      expect((await store.listStaged()).objects).toEqual([])
+      expect(await temporaryIn(store, 'staged')).toEqual([])
     })
 
     test('URLs name the public endpoint, and last an hour', async () => {

@@ -18,26 +18,26 @@ export class Browser {
   }
 
   async upload(url: string, body: Uint8Array<ArrayBuffer>): Promise<void> {
-    await this.#demandPolicy(url)
+    await this.#checkPolicy(url)
     const preflight = await this.send(url, { method: 'OPTIONS', headers: { 'access-control-request-method': 'PUT' } })
     const methods = preflight.headers.get('access-control-allow-methods') ?? ''
-    this.#demandCors(
+    this.#checkCors(
       url,
       'the preflight of a PUT',
       preflight.ok && /\bPUT\b|\*/.test(methods) && this.#allows(preflight),
     )
     const answer = await this.send(url, { method: 'PUT', body })
     if (!answer.ok) throw await refusal(url, 'a signed PUT', answer)
-    this.#demandCors(url, 'a PUT', this.#allows(answer))
+    this.#checkCors(url, 'a PUT', this.#allows(answer))
   }
 
   /** `origin` is what the browser would state, which after a redirect between origins is "null". */
   async download(url: string, expected: Uint8Array, origin = this.#origin): Promise<void> {
     const answer = await this.send(url, { headers: { origin } })
     if (!answer.ok) throw await refusal(url, 'a GET', answer)
-    this.#demandCors(url, 'a GET', this.#allows(answer, origin), origin)
+    this.#checkCors(url, 'a GET', this.#allows(answer, origin), origin)
     if (!Buffer.from(await answer.arrayBuffer()).equals(expected)) {
-      this.#findings.fault(`${new URL(url).origin} gave back other bytes than were put.`)
+      this.#findings.fault(`${new URL(url).origin} returned other bytes than were put.`)
     }
   }
 
@@ -52,7 +52,7 @@ export class Browser {
   }
 
   /** The page is the verifier's, whose settings may differ. Whether it can be reached is another check's matter. */
-  async #demandPolicy(url: string): Promise<void> {
+  async #checkPolicy(url: string): Promise<void> {
     const page = await this.send(this.#origin, { method: 'HEAD' }).catch(() => undefined)
     const allowed = /connect-src ([^;]*)/.exec(page?.headers.get('content-security-policy') ?? '')?.[1]?.split(' ')
     const { origin } = new URL(url)
@@ -66,15 +66,15 @@ export class Browser {
     return ['*', origin].includes(answer.headers.get('access-control-allow-origin') ?? '')
   }
 
-  #demandCors(url: string, request: string, allowed: boolean, origin = this.#origin): void {
+  #checkCors(url: string, request: string, allowed: boolean, origin = this.#origin): void {
     if (allowed) return
     this.#findings.fault(
-      `${new URL(url).origin} does not allow ${request} from the origin ${origin}. Mend its CORS rule.`,
+      `${new URL(url).origin} does not allow ${request} from the origin ${origin}. Fix its CORS rule.`,
     )
   }
 }
 
-/** Of the body only the error's code is told, for S3 quotes the signature in it. */
+/** Only the error's code is reported, because S3 quotes the signature in the body. */
 async function refusal(url: string, request: string, answer: Response): Promise<SetupError> {
   const code = /(?:<Code>|"can":"error\/)([\w-]{1,60})/.exec(await answer.text())?.[1]
   return new SetupError(`${new URL(url).origin} answers ${request} with ${answer.status}${code ? ` (${code})` : ''}.`)

@@ -74,7 +74,7 @@ export async function checkBytes(
     })
   }
   await checkLeftovers(deps, store, findings)
-  if (store.kind === 'disk') {
+  if (store.space) {
     const { free, keptFree } = await store.space.measure()
     if (free < keptFree) findings.warn(`The disk has ${free} bytes free. Uploads are refused below ${keptFree}.`)
   }

@@ -6,11 +6,9 @@ import { SetupError } from '#server'
 import { linkTo } from '../../database/digest.ts'
 import { accounts, contents, garbage } from '../../database/schema/core.ts'
 import type { LedgerState } from '../../ledger/state.ts'
+import { UploadLedger } from '../../ledger/uploads.ts'
 import { newBlobName } from '../../store/blob.ts'
-import type { DiskStore } from '../../store/disk/disk-store.ts'
-import { measure } from '../../store/measure.ts'
-import type { S3Store } from '../../store/s3/s3-store.ts'
-import type { BlobStore } from '../../store/store.ts'
+import type { BlobStore, Staging } from '../../store/store.ts'
 import { deleteAccount } from '../delete.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import { Browser } from './browser.ts'
@@ -36,7 +34,7 @@ function newProbe(): Probe {
 }
 
 /** The service takes bytes only for a pending Add, so the probe has an account for as long as it takes. */
-async function throughService(deps: AdminDeps, store: DiskStore, browser: Browser): Promise<string> {
+async function throughService(deps: AdminDeps, store: BlobStore, browser: Browser): Promise<string> {
   const { database, ledger, now } = deps
   const { orm } = database
   const leftOver = and(like(accounts.identity, `${PROBE_ID}%`), lt(accounts.created, now() - HOUR))
@@ -52,32 +50,35 @@ async function throughService(deps: AdminDeps, store: DiskStore, browser: Browse
     state.hold(entry, 0, undefined)
     state.reserve(entry, size)
   }
-  const url = store.uploadUrl({ account, digest, size, upload: '' }, lapses)
-  const { origin } = new URL(url)
   await orm.insert(accounts).values({ id: account, identity: PROBE_ID + account, created: now(), quota: size })
   try {
     await ledger([{ subject: { account, digest }, apply: reserve }])
+    const [pending] = await new UploadLedger(deps).pendingOf([{ account, digest }])
+    if (!pending) throw new Error('The upload of the check was removed before it began')
+    const url = await store.uploadUrl(pending, lapses)
+    const { origin } = new URL(url)
     await browser.upload(url, bytes)
     await browser.download(`${origin}/car/${linkTo(digest)}`, bytes)
+    return origin
   } finally {
     await deleteAccount(deps, account)
     const unheld = and(eq(contents.digest, digest), eq(contents.holders, 0))
     for (const { blob } of await orm.delete(contents).where(unheld).returning()) await store.remove(blob)
   }
-  return origin
 }
 
 /** Every call that an upload makes of S3, and the refusals that the quota and the privacy of staged bytes rest on. */
 async function throughBucket(
   { database: { orm }, now }: AdminDeps,
-  store: S3Store,
+  store: BlobStore,
+  staging: Staging,
   browser: Browser,
   findings: Findings,
 ): Promise<string> {
   const { bytes, digest, size } = newProbe()
-  const slot = { account: '', digest, upload: randomUUID(), size }
+  const upload = { account: '', digest, upload: randomUUID(), size }
   const blob = newBlobName(digest)
-  const url = await store.uploadUrl(slot)
+  const url = await store.uploadUrl(upload, now() + HOUR)
   const { origin, pathname } = new URL(url)
   await orm.insert(garbage).values({ blob, due: now() + HOUR })
   try {
@@ -89,28 +90,28 @@ async function throughBucket(
       findings.fault(`${origin} takes a PUT without a signature. Make the bucket private.`)
     }
     await browser.upload(url, bytes)
-    if ((await store.staged(slot))?.size !== size || !(await store.copyStaged(slot, blob, size))) {
+    if ((await staging.stat(upload))?.size !== size) {
       throw new SetupError(`What is put to ${origin} does not appear at S3_ENDPOINT. Check S3_PUBLIC_ENDPOINT.`)
     }
-    const copy = await store.readWhole(blob, size)
-    if (!copy || (await measure(copy, size)).digest !== digest) findings.fault('A copy differs from its source.')
-    const from = await store.downloadUrl(blob, 'attachment')
-    await browser.download(from, bytes, 'null')
-    if ((await browser.send(from.replace(/\?.*/, ''), { method: 'HEAD' })).ok) {
+    const copy: Uint8Array[] = []
+    await staging.copy(upload, blob, size, async (chunks) => void copy.push(...chunks))
+    if (!Buffer.concat(copy).equals(bytes)) findings.fault('A copy differs from its source.')
+    const from = await store.downloadUrl?.(blob, 'attachment')
+    if (from) await browser.download(from, bytes, 'null')
+    if (from && (await browser.send(from.replace(/\?.*/, ''), { method: 'HEAD' })).ok) {
       findings.fault(`${origin} serves blobs without a signature, blocked ones too. Make the bucket private.`)
     }
-    await store.listStaged()
   } finally {
-    await Promise.all([store.removeStaged(slot), store.remove(blob)])
+    await Promise.all([staging.remove(upload), store.remove(blob)])
     await orm.delete(garbage).where(eq(garbage.blob, blob))
   }
   // Without the right to list, AWS answers 403 for what is not there, and every Add would fail.
-  if (await store.staged(slot)) findings.fault('An object that was deleted is still there.')
+  if (await staging.stat(upload)) findings.fault('An object that was deleted is still there.')
   return origin
 }
 
-async function checkVersions(store: S3Store, findings: Findings): Promise<void> {
-  const versions = await store.oldVersions()
+async function checkVersions(store: BlobStore, findings: Findings): Promise<void> {
+  const versions = await store.oldVersions?.()
   const rule = 'a lifecycle rule that expires the noncurrent versions of all objects'
   if (versions === 'kept') findings.warn(`The bucket keeps versions, so nothing is ever erased. Add ${rule}.`)
   if (versions === 'unknown') findings.warn(`The bucket keeps versions, and does not tell its rules. It needs ${rule}.`)
@@ -122,8 +123,8 @@ export async function checkRoundTrip(
   findings: Findings,
 ): Promise<string> {
   const browser = new Browser(webOrigin, findings)
-  if (store.kind === 'disk') return `a signed PUT and a GET at ${await throughService(deps, store, browser)}, with CORS`
-  const origin = await throughBucket(deps, store, browser, findings)
+  if (!store.staging) return `a signed PUT and a GET at ${await throughService(deps, store, browser)}, with CORS`
+  const origin = await throughBucket(deps, store, store.staging, browser, findings)
   const multipart = await checkMultipart(deps, store, browser, findings)
   await checkVersions(store, findings)
   return `a signed PUT${multipart ? ', a multipart upload' : ''} and a GET at ${origin}, with CORS`

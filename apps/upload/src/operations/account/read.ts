@@ -30,7 +30,7 @@ async function handle(
   }
   const digest = digestOf(op.link)
   if ((await orm.$count(blockedContents, eq(blockedContents.digest, digest))) > 0) return contentBlocked(op)
-  await deps.uploads.finish([{ account, digest }])
+  await deps.uploads.settle([{ account, digest }])
 
   const kind = path.length > 1 ? 'delegated read' : 'read'
   const expires = created + HOUR

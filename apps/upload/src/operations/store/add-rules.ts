@@ -12,7 +12,7 @@ import { contentBlocked, noRoom } from '../refusal.ts'
 import { begin, type Intent, replayed } from '../replay.ts'
 import type { Pending } from './need-upload.ts'
 
-export type Rules = Needs<'policy' | 'limits' | 'firstLook'> & { diskRoom: number }
+export type Rules = Needs<'policy' | 'limits'> & { pollDelay: number; diskRoom: number }
 
 export interface Stored extends Target {
   can: 'stored'
@@ -125,7 +125,7 @@ function awaitBytes(attempt: Attempt, rules: Rules): Pending | Refusal {
   if (parted) entry.parts ??= randomUUID()
   entry.overflow = null
   entry.lapses = state.now + PENDING_LIFETIME
-  entry.due = state.now + rules.firstLook
+  entry.due = state.now + rules.pollDelay
   state.touch(entry)
   const slot = { account: account.id, digest, upload: entry.upload, size: entry.size, private: entry.private }
   return { can: 'pending', slot, parts: (parted && entry.parts) || undefined, since: state.now }

@@ -1,4 +1,4 @@
-import { type Add, type Added, field, issueReceipt, optional, refuse } from '#protocol'
+import { type Add, type Added, field, issueReceipt, optional } from '#protocol'
 import type { Change } from '../../ledger/ledger.ts'
 import { entryId } from '../../ledger/state.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
@@ -8,24 +8,21 @@ import { type Answer, type Call, define } from '../operation.ts'
 import { intentOf } from '../replay.ts'
 import { GRANT } from '../roots.ts'
 import { abandon, applyAdd, type Outcome, type Rules, type Stored } from './add-rules.ts'
-import { needUpload } from './need-upload.ts'
-
-const STILL_CHECKING =
-  'The service is still checking the uploaded bytes, or cannot reach them. Send this Add again in a moment.'
+import { needUpload, notSettled } from './need-upload.ts'
 
 async function changes(deps: OperationDeps, calls: Call<Add>[]): Promise<Change<Outcome>[]> {
   const intents = calls.map((call) => Object.assign(intentOf(call, deps.now()), { parts: call.op.parts }))
-  const unsettled = await deps.uploads.finish(intents.filter(({ op }) => !op.abandon))
-  const { policy, limits, firstLook, store } = deps
-  const diskRoom = store.kind === 'disk' ? await store.space.room() : Number.POSITIVE_INFINITY
-  const rules: Rules = { policy, limits, firstLook, diskRoom }
+  const unsettled = await deps.uploads.settle(intents.filter(({ op }) => !op.abandon))
+  const { policy, limits, uploads, store } = deps
+  const diskRoom = (await store.space?.room()) ?? Number.POSITIVE_INFINITY
+  const rules: Rules = { policy, limits, pollDelay: uploads.pollDelay, diskRoom }
   return intents.map((intent) => ({
     subject: intent,
     apply(state) {
       if (intent.op.abandon) return abandon(state, intent, rules)
-      const id = unsettled && entryId(intent.account, intent.digest)
-      if (!id || !unsettled.has(id) || !state.entries.get(id)?.upload) return applyAdd(state, intent, rules)
-      return refuse('unavailable', intent.op, STILL_CHECKING, { retryAfter: 2 })
+      const upload = unsettled && state.entries.get(entryId(intent.account, intent.digest))?.upload
+      const reason = upload && unsettled.get(upload)
+      return reason ? notSettled(intent.op, reason) : applyAdd(state, intent, rules)
     },
   }))
 }

@@ -16,7 +16,7 @@ async function handle(
   { id, account }: Member,
 ): Promise<Answer> {
   const digest = digestOf(op.link)
-  await deps.uploads.finish([{ account, digest }])
+  await deps.uploads.settle([{ account, digest }])
   // The proof covers this key only: never reveal that another one holds the link.
   const [row] = await deps.database.orm
     .select(ITEM_COLUMNS)

@@ -1,16 +1,21 @@
 import { randomUUID } from 'node:crypto'
-import { mkdir, open, opendir, readdir, rename, rm, stat, writeFile } from 'node:fs/promises'
+import { mkdir, open, opendir, readdir, rename, rm, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { Readable } from 'node:stream'
 import pLimit from 'p-limit'
+import { HOUR } from '#protocol'
 import { errorCode } from '#server'
-import { type ByteRange, blobPath, exactly, type Slot, type StoreBasics } from '../blob.ts'
+import { type ByteRange, type ByteSink, blobPath, type Chunks, exactly } from '../blob.ts'
+import { FileWriter } from '../file-writer.ts'
 import { Tickets } from '../signed-url.ts'
 import { DiskSpace } from '../space.ts'
+import type { BlobStore, TemporaryData, WholeUpload } from '../store.ts'
 import { Streams } from '../streams.ts'
-import { absent, syncFolder } from './files.ts'
+import { absent, FOLDER, syncFolder, withNewFile } from './files.ts'
 import { OpenFiles } from './open-files.ts'
 import { DiskParts } from './parts.ts'
+
+const PARTS_FOLDER = /^([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})\.parts$/
 
 export interface DiskOptions {
   folder: string
@@ -23,86 +28,75 @@ export interface DiskOptions {
 /** Large reads are quicker, but slow clients would hold them, so only the first few streams get them. */
 const readBytes = (streams: number): number => (streams <= 16 ? 512 : 32) * 1024
 
-export class DiskStore implements StoreBasics {
+/** Blobs are files. Each is written as a draft in `incoming`, and renamed once it is whole. */
+class DiskStore implements BlobStore {
   readonly kind = 'disk'
   readonly remote = false
-  readonly downloadUrl = undefined
-  readonly tickets: Tickets
   readonly space: DiskSpace
   readonly parts: DiskParts
-  readonly #drafts: string
+  readonly receiver: DiskParts
   readonly #folder: string
-  readonly #url: string
+  readonly #incoming: string
+  readonly #writer: FileWriter
   readonly #streams = new Streams()
-  /** The folders that are known to be there, and to outlast a power cut. */
-  readonly #made = new Set<string>()
   readonly #files = new OpenFiles()
+  /** The folders that are known to exist and to be synced. */
+  readonly #folders = new Set<string>()
 
   constructor({ folder, url, secret }: DiskOptions) {
-    this.tickets = new Tickets(secret)
     this.space = new DiskSpace(folder)
     this.#folder = folder
-    this.#drafts = join(folder, 'incoming')
-    this.#url = url.replace(/\/$/, '')
-    const pathOf = (blob: string): string => this.path(blob)
-    this.parts = new DiskParts({ drafts: this.#drafts, url: this.#url, tickets: this.tickets, pathOf })
+    this.#incoming = join(folder, 'incoming')
+    this.#writer = new FileWriter(this.space)
+    this.parts = new DiskParts({
+      incoming: this.#incoming,
+      tickets: new Tickets(secret, url),
+      writer: this.#writer,
+      pathOf: (blob) => this.path(blob),
+    })
+    this.receiver = this.parts
   }
 
   path(blob: string): string {
     return join(this.#folder, blobPath(blob))
   }
 
-  uploadUrl(slot: Slot, expires: number): string {
-    return `${this.#url}/upload/${this.tickets.sign(slot, expires)}`
+  uploadUrl(upload: WholeUpload, expires: number): string {
+    return this.receiver.tickets.url(upload, expires)
   }
 
-  async #make(folder: string): Promise<void> {
-    if (this.#made.has(folder)) return
-    await mkdir(folder, { recursive: true, mode: 0o700 })
+  async #ensureFolder(folder: string): Promise<void> {
+    if (this.#folders.has(folder)) return
+    await mkdir(folder, FOLDER)
     await syncFolder(dirname(folder))
-    this.#made.add(folder)
+    this.#folders.add(folder)
   }
 
-  /** Lends a path for a file that is being received. Unless it is synced and then kept as a blob, it is deleted. */
-  async withDraft<T>(use: (path: string, keepAs: (blob: string) => Promise<void>) => Promise<T>): Promise<T> {
-    const path = join(this.#drafts, randomUUID())
-    let isKept = false
+  async write(blob: string, chunks: Chunks, size?: number, sink?: ByteSink): Promise<void> {
+    await this.space.assertFits(size ?? 1)
+    const [draft, path] = [join(this.#incoming, randomUUID()), this.path(blob)]
     try {
-      await this.#make(this.#drafts)
-      return await use(path, async (blob) => {
-        const target = this.path(blob)
-        await this.#make(dirname(target))
-        await rename(path, target)
-        isKept = true
-        await syncFolder(dirname(target))
-      })
+      await this.#ensureFolder(this.#incoming)
+      await withNewFile(draft, (file) => this.#writer.write(file, exactly(chunks, size), { sink, durable: true }))
+      await this.#ensureFolder(dirname(path))
+      await rename(draft, path)
+      await syncFolder(dirname(path))
+      this.#files.forget(path)
     } catch (error) {
-      // Someone may have deleted a folder. The next try makes it again.
-      if (errorCode(error) === 'ENOENT') this.#made.clear()
+      // Someone may have deleted a folder. The next attempt creates it again.
+      if (errorCode(error) === 'ENOENT') this.#folders.clear()
+      await rm(draft, { force: true })
       throw error
-    } finally {
-      if (!isKept) await rm(path, { force: true })
     }
   }
 
-  async write(blob: string, chunks: AsyncIterable<Uint8Array>, size: number): Promise<void> {
-    await this.space.demand(size)
-    await this.withDraft(async (path, keepAs) => {
-      const file = await open(path, 'wx', 0o600)
-      await writeFile(file, this.space.metered(exactly(chunks, size)))
-        .then(() => file.sync())
-        .finally(() => file.close())
-      await keepAs(blob)
-    })
-    this.#files.forget(this.path(blob))
-  }
-
-  /** Deletes what crashed uploads left. */
-  async sweepDrafts(untouchedSince: number): Promise<void> {
-    for await (const { name } of (await opendir(this.#drafts).catch(absent)) ?? []) {
-      const path = join(this.#drafts, name)
+  async *listTemporary(): AsyncGenerator<TemporaryData> {
+    for await (const { name } of (await opendir(this.#incoming).catch(absent)) ?? []) {
+      const path = join(this.#incoming, name)
+      const [, partsId] = PARTS_FOLDER.exec(name) ?? []
       const file = await stat(path).catch(absent)
-      if (file?.isFile() && file.mtimeMs < untouchedSince) await rm(path, { force: true })
+      if (partsId) yield* this.parts.listTemporary(partsId)
+      else if (file?.isFile()) yield { expires: file.mtimeMs + 6 * HOUR, remove: () => rm(path, { force: true }) }
     }
   }
 
@@ -120,6 +114,10 @@ export class DiskStore implements StoreBasics {
 
   async size(blob: string): Promise<number | undefined> {
     return (await stat(this.path(blob)).catch(absent))?.size
+  }
+
+  async hasFolderOf(blob: string): Promise<boolean> {
+    return (await stat(dirname(this.path(blob))).catch(absent)) !== undefined
   }
 
   async list(prefix: string): Promise<Map<string, number>> {
@@ -142,7 +140,7 @@ export class DiskStore implements StoreBasics {
   }
 }
 
-export async function openDiskStore(options: DiskOptions): Promise<DiskStore> {
-  await mkdir(options.folder, { recursive: true, mode: 0o700 })
+export async function openDiskStore(options: DiskOptions): Promise<BlobStore> {
+  await mkdir(options.folder, FOLDER)
   return new DiskStore(options)
 }

@@ -1,15 +1,35 @@
-import { open } from 'node:fs/promises'
+import { type FileHandle, open } from 'node:fs/promises'
 import { errorCode } from '#server'
 
-/** For `catch`: a file that is not there is `undefined`. */
+export const FOLDER = { recursive: true, mode: 0o700 }
+
+/** For `catch`: a file that does not exist is `undefined`. */
 export function absent(error: unknown): undefined {
   if (errorCode(error) !== 'ENOENT') throw error
   return undefined
 }
 
-export async function syncFile(path: string): Promise<void> {
-  const file = await open(path, 'r+')
-  await file.sync().finally(() => file.close())
+export async function withNewFile<T>(path: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
+  const file = await open(path, 'wx', 0o600)
+  return use(file).finally(() => file.close())
+}
+
+/** Fewer bytes if the file ends early. */
+export async function readAt(file: FileHandle, offset: number, length: number): Promise<Uint8Array> {
+  const bytes = Buffer.allocUnsafeSlow(length)
+  let filled = 0
+  while (filled < length) {
+    const { bytesRead } = await file.read(bytes, filled, length - filled, offset + filled)
+    if (bytesRead === 0) break
+    filled += bytesRead
+  }
+  return new Uint8Array(bytes.buffer, 0, filled)
+}
+
+export async function writeAt(file: FileHandle, offset: number, bytes: Uint8Array): Promise<void> {
+  for (let done = 0; done < bytes.length; ) {
+    done += (await file.write(bytes, done, bytes.length - done, offset + done)).bytesWritten
+  }
 }
 
 export async function syncFolder(path: string): Promise<void> {

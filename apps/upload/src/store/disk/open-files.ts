@@ -2,6 +2,7 @@
 import { type FileHandle, open } from 'node:fs/promises'
 import { LRUCache } from 'lru-cache'
 import { SECOND } from '#protocol'
+import { readAt } from './files.ts'
 
 interface Shared {
   file: Promise<FileHandle>
@@ -14,7 +15,7 @@ function release(shared: Shared): void {
 }
 
 export class OpenFiles {
-  /** Not for long: a deleted file keeps its room while it is open. */
+  /** Files are closed soon, because a deleted file takes up space while it is open. */
   readonly #cache = new LRUCache<string, Shared>({ max: 64, ttl: 2 * SECOND, ttlAutopurge: true, dispose: release })
 
   /** Fewer bytes if the file ends before. */
@@ -26,15 +27,7 @@ export class OpenFiles {
     }
     shared.users++
     try {
-      const file = await shared.file
-      const bytes = Buffer.allocUnsafeSlow(length)
-      let filled = 0
-      while (filled < length) {
-        const { bytesRead } = await file.read(bytes, filled, length - filled, offset + filled)
-        if (bytesRead === 0) break
-        filled += bytesRead
-      }
-      return new Uint8Array(bytes.buffer, 0, filled)
+      return await readAt(await shared.file, offset, length)
     } catch (error) {
       this.forget(path)
       throw error

@@ -1,142 +1,91 @@
-// Part n is the file incoming/<id>.parts/<n>/bytes. It is moved there with its folder, as a rename replaces a file but
-// never a folder that holds one: so the first PUT of a part to end is the only one that counts, on any replica.
+// Part n is the file incoming/<id>.parts/<n>/bytes. It is moved there inside its folder, because a rename can replace a
+// file but not a folder that holds one. So only the first complete PUT of a part counts, on any replica.
 import { randomUUID } from 'node:crypto'
 import { constants } from 'node:fs'
 import { type FileHandle, mkdir, open, readdir, rename, rm, stat, truncate } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type JoinControl, type PartedUpload, type PartStore, PartsLost, partAt, partCount } from '../parts.ts'
+import { readAhead } from '#dag'
+import { HOUR, SECOND } from '#protocol'
+import { type Chunks, type Slice, slices } from '../blob.ts'
+import { awaitedLater, discarding, type FileWriter } from '../file-writer.ts'
+import {
+  type JoinOptions,
+  type PartedUpload,
+  type PartStore,
+  PartsLost,
+  PartsMissing,
+  partAt,
+  partCount,
+} from '../parts.ts'
 import type { Tickets } from '../signed-url.ts'
-import { absent, syncFile, syncFolder } from './files.ts'
+import type { Receiver, TemporaryData } from '../store.ts'
+import { absent, FOLDER, readAt, syncFolder, withNewFile, writeAt } from './files.ts'
 
-const PARTS_FOLDER = /^([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})\.parts$/
-const CHUNK = 1024 * 1024
-/** Milliseconds for which a PUT waits for its part to be copied. */
-const JOIN_PATIENCE = 1500
-const POLL = 10
-/** As many parts as clients send at once. */
-const NEAR = 4
-const FOLDER = { recursive: true, mode: 0o700 }
-
-/** Chunks that are read and copied while an earlier one is hashed. */
-const AHEAD = 4
-
-/** In order. `onRead` is done with a chunk before the caller gets it. */
-async function* chunksOf(
-  file: FileHandle,
-  start: number,
-  size: number,
-  onRead?: (chunk: Uint8Array, offset: number) => Promise<void>,
-): AsyncGenerator<Uint8Array> {
-  async function read(offset: number): Promise<Uint8Array> {
-    const chunk = Buffer.allocUnsafeSlow(Math.min(CHUNK, size - offset))
-    for (let filled = 0; filled < chunk.length; ) {
-      const { bytesRead } = await file.read(chunk, filled, chunk.length - filled, start + offset + filled)
-      // Another run has emptied the part meanwhile.
-      if (bytesRead === 0) throw new Error('A file of an upload ended early')
-      filled += bytesRead
-    }
-    await onRead?.(chunk, offset)
-    return chunk
-  }
-  const reads: Promise<Uint8Array>[] = []
-  try {
-    for (let offset = 0; offset < size || reads.length > 0; ) {
-      for (; offset < size && reads.length < AHEAD; offset += CHUNK) reads.push(failingLater(read(offset)))
-      yield await (reads.shift() as Promise<Uint8Array>)
-    }
-  } finally {
-    await Promise.allSettled(reads)
-  }
-}
-
-/** Its failure surfaces where it is awaited, and does not end the process before that. */
-function failingLater<T>(promise: Promise<T>): Promise<T> {
-  promise.catch(() => {})
-  return promise
-}
-
-async function writeAt(file: FileHandle, chunk: Uint8Array, position: number): Promise<void> {
-  for (let done = 0; done < chunk.length; ) {
-    done += (await file.write(chunk, done, chunk.length - done, position + done)).bytesWritten
-  }
-}
+const CHUNK_BYTES = 1024 * 1024
+const CHUNKS_AHEAD = 4
+/** How long a join waits for the next part. With a slower client, beginning early would save almost nothing. */
+const PART_TIMEOUT = 15 * SECOND
+const POLL_INTERVAL = 20
 
 export interface DiskPartsOptions {
-  drafts: string
-  url: string
+  incoming: string
   tickets: Tickets
+  writer: FileWriter
   pathOf(blob: string): string
 }
 
-export class DiskParts implements PartStore {
+export class DiskParts implements PartStore, Receiver {
+  readonly tickets: Tickets
   readonly #options: DiskPartsOptions
-  /** By upload: the part that a join of this process is at. */
-  readonly #joinAt = new Map<string, number>()
+  /** The IDs of the uploads that this process is joining. */
+  readonly #joining = new Set<string>()
 
   constructor(options: DiskPartsOptions) {
+    this.tickets = options.tickets
     this.#options = options
   }
 
   #folder(id: string): string {
-    return join(this.#options.drafts, `${id}.parts`)
+    return join(this.#options.incoming, `${id}.parts`)
   }
 
   #part(id: string, index: number): string {
     return join(this.#folder(id), String(index), 'bytes')
   }
 
-  async obstacle(): Promise<undefined> {
-    return undefined
-  }
-
-  /** The folder is made by the first part. */
-  async begin(): Promise<string> {
-    return ''
-  }
-
-  async cancel(): Promise<void> {}
-
-  url(upload: PartedUpload, index: number, expires: number): string {
-    const { url, tickets } = this.#options
-    return `${url}/upload/${tickets.signPart({ id: upload.id, index, size: partAt(upload, index).size, expires })}`
-  }
-
-  async has({ id }: PartedUpload, index: number): Promise<boolean> {
+  async #has(id: string, index: number): Promise<boolean> {
     return (await stat(this.#part(id, index)).catch(absent)) !== undefined
   }
 
-  /** `write` makes the file at the path that it is given, and answers whether that is whole. */
-  async put(upload: PartedUpload, index: number, write: (path: string) => Promise<boolean>): Promise<void> {
-    const folder = this.#folder(upload.id)
+  async assertSupported(): Promise<void> {}
+
+  /** The first part creates the folder, and a disk needs no ID of its own. */
+  async create(_: PartedUpload, record: (handle: string) => Promise<boolean>): Promise<void> {
+    await record('')
+  }
+
+  url(upload: PartedUpload, index: number, expires: number): string {
+    return this.tickets.partUrl({ id: upload.id, index, size: partAt(upload, index).size, expires })
+  }
+
+  async writePart({ id }: PartedUpload, index: number, chunks: Chunks): Promise<void> {
+    const folder = this.#folder(id)
     const draft = join(folder, `draft-${randomUUID()}`)
     await mkdir(draft, FOLDER)
     try {
-      if (!(await write(join(draft, 'bytes')))) return
-      await syncFolder(draft)
-      await rename(draft, join(folder, String(index))).catch(async (error) => {
-        if (!(await this.has(upload, index))) throw error
+      await withNewFile(join(draft, 'bytes'), async (file) => {
+        await this.#options.writer.write(file, chunks, { sink: discarding, durable: false })
+        // A join will soon sync these bytes in the blob, and syncing them twice would double the disk's work. If the
+        // power fails before that, the hash is wrong and the upload starts over.
+        if (!this.#joining.has(id)) await Promise.all([file.sync(), syncFolder(draft)])
       })
-      await Promise.all([syncFolder(folder), syncFolder(dirname(folder))])
+      await rename(draft, join(folder, String(index))).catch(async (error) => {
+        if (!(await this.#has(id, index))) throw error
+      })
+      if (!this.#joining.has(id)) await Promise.all([syncFolder(folder), syncFolder(dirname(folder))])
     } finally {
       await rm(draft, { recursive: true, force: true })
-    }
-  }
-
-  /**
-   * Whether a join will soon sync this part in the blob. Leaving it to that spares the disk half its work. The price:
-   * a power cut between `put` and the end of `awaitDurable` makes the upload start over.
-   */
-  isJoinNear({ id }: PartedUpload, index: number): boolean {
-    return index <= (this.#joinAt.get(id) ?? Number.NEGATIVE_INFINITY) + NEAR
-  }
-
-  /** For a part that was put without a sync. */
-  async awaitDurable({ id }: PartedUpload, index: number): Promise<void> {
-    const part = this.#part(id, index)
-    for (let waited = 0; (await stat(part)).size > 0; waited += POLL) {
-      if (waited >= JOIN_PATIENCE) return syncFile(part)
-      await sleep(POLL)
     }
   }
 
@@ -146,80 +95,78 @@ export class DiskParts implements PartStore {
   }
 
   /**
-   * Each part is copied to its place in the blob, and emptied once that is synced: so it takes the room of two parts
-   * more, and an empty part says that its bytes are in the blob. Two runs at once write the same bytes to the same places.
+   * Copies each part to its place in the blob, and empties it once the blob is synced. So a join needs little extra
+   * space, and an empty part means that its bytes are in the blob. Concurrent runs write the same bytes to the same places.
    */
-  async *join(upload: PartedUpload, control: JoinControl): AsyncGenerator<Uint8Array> {
+  async join(upload: PartedUpload, options: JoinOptions): Promise<void> {
     const path = this.#options.pathOf(upload.blob)
     await mkdir(dirname(path), FOLDER)
     const blob = await open(path, constants.O_RDWR | constants.O_CREAT, 0o600)
     let emptying: Promise<void> | undefined
+    this.#joining.add(upload.id)
     try {
       await Promise.all([syncFolder(dirname(path)), syncFolder(dirname(dirname(path)))])
       for (let index = 0; index < partCount(upload); index++) {
-        control.signal.throwIfAborted()
-        this.#joinAt.set(upload.id, index)
-        await control.waitUntil(() => this.has(upload, index))
-        const copied = yield* this.#copy(upload, index, blob, control)
+        await this.#waitFor(upload.id, index, options)
+        await this.#copy(upload, index, blob, options)
         await emptying
-        // The disk works on this part while the next is hashed.
-        if (copied) emptying = failingLater(blob.datasync().then(() => truncate(this.#part(upload.id, index))))
+        // The disk syncs this part while the next is hashed.
+        emptying = awaitedLater(blob.datasync().then(() => truncate(this.#part(upload.id, index))))
       }
       await emptying
     } finally {
-      this.#joinAt.delete(upload.id)
-      await emptying?.catch(() => {})
+      this.#joining.delete(upload.id)
+      await Promise.allSettled([emptying])
       await blob.close()
     }
   }
 
-  /** Answers with false if an earlier run has copied it. */
-  async *#copy(
-    upload: PartedUpload,
-    index: number,
-    blob: FileHandle,
-    { demandLive }: JoinControl,
-  ): AsyncGenerator<Uint8Array, boolean> {
-    const { offset, size } = partAt(upload, index)
-    const part = await open(this.#part(upload.id, index), 'r').catch(absent)
-    try {
-      // After a drop, a late PUT can put other bytes at this path. Only a void upload is dropped, so a file that was
-      // opened while it was live is the part that every run sees.
-      await demandLive()
-      if (!part) throw new PartsLost('A part is no longer on the disk')
-      const left = (await part.stat()).size
-      if (left === 0 && (await blob.stat()).size >= offset + size) {
-        yield* chunksOf(blob, offset, size)
-        return false
-      }
-      if (left !== size) throw new PartsLost('A part on the disk has lost bytes')
-      yield* chunksOf(part, 0, size, (chunk, at) => writeAt(blob, chunk, offset + at))
-      return true
-    } finally {
-      await part?.close()
+  /** Any replica may receive the part, so there is no event to wait for. */
+  async #waitFor(id: string, index: number, { signal, assertPending }: JoinOptions): Promise<void> {
+    signal?.throwIfAborted()
+    for (let waited = 0; !(await this.#has(id, index)); waited += POLL_INTERVAL) {
+      if (waited >= PART_TIMEOUT) throw new PartsMissing()
+      if (waited % SECOND === 0) await assertPending?.()
+      await sleep(POLL_INTERVAL, undefined, { signal })
     }
   }
 
-  drop({ id }: Pick<PartedUpload, 'id'>): Promise<void> {
-    // A PUT may be making a draft in it.
+  async #copy(upload: PartedUpload, index: number, blob: FileHandle, options: JoinOptions): Promise<void> {
+    const { offset: start, size } = partAt(upload, index)
+    const part = await open(this.#part(upload.id, index), 'r')
+    try {
+      // Once an upload has ended, a late PUT can put other bytes at this path, and the blob may be content by then. A file
+      // that was opened while the upload was pending is the one that every run sees.
+      await options.assertPending?.()
+      const left = (await part.stat()).size
+      const isCopied = left === 0 && (await blob.stat()).size >= start + size
+      if (!isCopied && left !== size) throw new PartsLost('A part on the disk has lost bytes')
+      const copy = async ({ offset, length }: Slice): Promise<Uint8Array> => {
+        const chunk = await (isCopied ? readAt(blob, start + offset, length) : readAt(part, offset, length))
+        if (chunk.length < length) throw new Error('A concurrent join has emptied a part')
+        if (!isCopied) await writeAt(blob, start + offset, chunk)
+        return chunk
+      }
+      for await (const chunk of readAhead(slices(size, CHUNK_BYTES), copy, CHUNKS_AHEAD)) await options.sink([chunk])
+    } finally {
+      await part.close()
+    }
+  }
+
+  abort({ id }: Pick<PartedUpload, 'id'>): Promise<void> {
+    // It is retried because a PUT may be creating a draft in the folder.
     return rm(this.#folder(id), { recursive: true, force: true, maxRetries: 3 })
   }
 
-  /** Deletes the drafts that a crash left in the folders of uploads that go on. */
-  async sweepDrafts(untouchedSince: number): Promise<void> {
-    for (const id of await this.list()) {
-      const names = (await readdir(this.#folder(id)).catch(absent)) ?? []
-      for (const name of names.filter((name) => name.startsWith('draft-'))) {
-        const draft = join(this.#folder(id), name)
-        const file = (await stat(join(draft, 'bytes')).catch(absent)) ?? (await stat(draft).catch(absent))
-        if (file && file.mtimeMs < untouchedSince) await rm(draft, { recursive: true, force: true })
-      }
+  /** The folder of an upload, and the drafts in it, which a crash may have left. */
+  async *listTemporary(id: string): AsyncGenerator<TemporaryData> {
+    const warning = `The parts in incoming/${id}.parts belong to no upload. A running service deletes them.`
+    yield { partsId: id, expires: 0, warning, remove: () => this.abort({ id }) }
+    const names = (await readdir(this.#folder(id)).catch(absent)) ?? []
+    for (const name of names.filter((name) => name.startsWith('draft-'))) {
+      const draft = join(this.#folder(id), name)
+      const file = (await stat(join(draft, 'bytes')).catch(absent)) ?? (await stat(draft).catch(absent))
+      if (file) yield { expires: file.mtimeMs + HOUR, remove: () => rm(draft, { recursive: true, force: true }) }
     }
-  }
-
-  /** The ids of all uploads that have a folder. */
-  async list(): Promise<string[]> {
-    const names = (await readdir(this.#options.drafts).catch(absent)) ?? []
-    return names.flatMap((name) => PARTS_FOLDER.exec(name)?.[1] ?? [])
   }
 }

@@ -92,6 +92,8 @@ export async function prepareBucket(
       return client.send(new PutBucketCorsCommand({ Bucket, CORSConfiguration: { CORSRules: [CORS_RULE] } }))
     })
   } catch (err) {
+    // MinIO has no CORS rules for buckets, and allows all origins by default.
+    if (statusOf(err) === 501) return
     log.warn({ err }, 'cannot read or set the CORS rule of the bucket; browsers need one (see carport admin check)')
   }
 }

@@ -10,31 +10,29 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
-import { CAR_TYPE, MINUTE, SECOND } from '#protocol'
-import { URL_LIFETIME } from '../../ledger/policy.ts'
-import type { StoreBasics } from '../blob.ts'
+import { readAhead } from '#dag'
+import { CAR_TYPE, DAY, MINUTE } from '#protocol'
+import { type Slice, slices } from '../blob.ts'
 import {
-  type JoinControl,
+  type JoinOptions,
   type PartedUpload,
   type PartStore,
   PartsLost,
-  PartsRefused,
+  PartsUnsupported,
   partAt,
   partCount,
 } from '../parts.ts'
-import { readThrough } from '../read-through.ts'
-import { missingRights } from '../s3-rights.ts'
-import { blobKey, hasCode, inTimeFor, isRefusal, promptly, statusOf } from './calls.ts'
+import type { BlobStore, TemporaryData } from '../store.ts'
+import { blobKey, hasCode, isDenied, SIGNED_PUT, shortTimeout, statusOf, transferTimeout } from './calls.ts'
+import type { Objects } from './objects.ts'
+import { missingRights } from './rights.ts'
 
-export interface OpenUpload {
-  key: string
-  handle: string
-  /** Not every server tells. */
-  begun: number | undefined
-}
-
-/** How long it is believed that the store takes no parts. */
-const OBSTACLE_LASTS = MINUTE
+/** How long the result of a check of the rights is reused. */
+const RIGHTS_TTL = MINUTE
+/** A joined blob is read back in ranges, so that a broken connection costs one range and not hours of reading. */
+const RANGE_BYTES = 4 * 1024 * 1024
+const RANGES_AHEAD = 3
+const RANGE_ATTEMPTS = 3
 
 /** For `catch`: an upload that has been completed or aborted is `undefined`. */
 function ended(error: unknown): undefined {
@@ -42,79 +40,68 @@ function ended(error: unknown): undefined {
   return undefined
 }
 
-export interface S3PartsOptions {
-  client: S3Client
-  signer: S3Client
-  bucket: string
-  blobs: Pick<StoreBasics, 'size' | 'readRange'>
-}
-
 export class S3Parts implements PartStore {
-  readonly #options: S3PartsOptions
-  #obstacle: { found: Promise<string | undefined>; until: number } | undefined
-  #listsAnyUpload: boolean | undefined
+  readonly #objects: Objects
+  readonly #signer: S3Client
+  readonly #blobs: Pick<BlobStore, 'size' | 'readRange'>
+  #missingRights: { rights: Promise<string[]>; until: number } | undefined
+  #listsUnknownUploads: boolean | undefined
 
-  constructor(options: S3PartsOptions) {
-    this.#options = options
+  constructor(objects: Objects, signer: S3Client, blobs: Pick<BlobStore, 'size' | 'readRange'>) {
+    this.#objects = objects
+    this.#signer = signer
+    this.#blobs = blobs
   }
 
   #name({ blob, handle }: PartedUpload): { Bucket: string; Key: string; UploadId: string | undefined } {
-    return { Bucket: this.#options.bucket, Key: blobKey(blob), UploadId: handle ?? undefined }
+    return { Bucket: this.#objects.Bucket, Key: blobKey(blob), UploadId: handle ?? undefined }
   }
 
-  /** The rights are tried first, for an upload that could be begun but not aborted would be billed for ever. */
-  obstacle(): Promise<string | undefined> {
-    if (this.#obstacle && performance.now() < this.#obstacle.until) return this.#obstacle.found
-    const found = missingRights(this.#options.client, this.#options.bucket).then((rights) =>
-      rights.length > 0 ? `The S3 keys lack ${rights.join(', ')}` : undefined,
-    )
-    this.#obstacle = { found, until: performance.now() + OBSTACLE_LASTS }
-    found.catch(() => {
-      this.#obstacle = undefined
+  /** The rights are checked first, because an upload that can be created but not aborted would be billed indefinitely. */
+  async assertSupported(): Promise<void> {
+    if (!this.#missingRights || performance.now() >= this.#missingRights.until) {
+      const rights = missingRights(this.#objects.client, this.#objects.Bucket)
+      this.#missingRights = { rights, until: performance.now() + RIGHTS_TTL }
+    }
+    const rights = await this.#missingRights.rights.catch((error) => {
+      this.#missingRights = undefined
+      throw error
     })
-    return found
+    if (rights.length > 0) throw new PartsUnsupported(`The S3 keys lack ${rights.join(', ')}`)
   }
 
-  /** For `catch`: a right may be taken away at any time, and some servers look at it only for an upload that exists. */
-  #refusedWithout(right: string): (error: unknown) => never {
-    return (error) => {
-      if (!isRefusal(error)) throw error
-      const obstacle = `The S3 keys lack ${right}`
-      this.#obstacle = { found: Promise.resolve(obstacle), until: performance.now() + OBSTACLE_LASTS }
-      throw new PartsRefused(obstacle)
+  /** For `catch`: a right may be withdrawn at any time, and some servers check it only for an upload that exists. */
+  #needs(right: string): (error: unknown) => Promise<never> {
+    return async (error) => {
+      if (!isDenied(error)) throw error
+      this.#missingRights = { rights: Promise.resolve([right]), until: performance.now() + RIGHTS_TTL }
+      throw new PartsUnsupported(`The S3 keys lack ${right}`)
     }
   }
 
-  async begin(upload: PartedUpload): Promise<string> {
+  async create(upload: PartedUpload, record: (handle: string) => Promise<boolean>): Promise<void> {
     const { Bucket, Key } = this.#name(upload)
-    const { UploadId } = await this.#options.client
-      .send(new CreateMultipartUploadCommand({ Bucket, Key, ContentType: CAR_TYPE }), promptly())
-      .catch(this.#refusedWithout('s3:PutObject for multipart uploads'))
-    if (!UploadId) throw new Error('The store began a multipart upload and gave it no id')
-    return UploadId
-  }
-
-  async cancel({ blob, handle }: PartedUpload): Promise<void> {
-    if (handle) await this.abort({ key: blobKey(blob), handle })
+    const { UploadId } = await this.#objects.client
+      .send(new CreateMultipartUploadCommand({ Bucket, Key, ContentType: CAR_TYPE }), shortTimeout())
+      .catch(this.#needs('s3:PutObject for multipart uploads'))
+    if (!UploadId) throw new Error('The store created a multipart upload and gave it no ID')
+    if (!(await record(UploadId))) await this.#abort(Key, UploadId)
   }
 
   url(upload: PartedUpload, index: number): Promise<string> {
     const part = { PartNumber: index + 1, ContentLength: partAt(upload, index).size }
-    return getSignedUrl(this.#options.signer, new UploadPartCommand({ ...this.#name(upload), ...part }), {
-      expiresIn: URL_LIFETIME / SECOND,
-      signableHeaders: new Set(['content-length']),
-    })
+    return getSignedUrl(this.#signer, new UploadPartCommand({ ...this.#name(upload), ...part }), SIGNED_PUT)
   }
 
   /** In order, and only those that have their right length. */
-  async #list(upload: PartedUpload): Promise<CompletedPart[] | undefined> {
+  async #listParts(upload: PartedUpload): Promise<CompletedPart[] | undefined> {
     const parts = []
     let PartNumberMarker: string | undefined
     do {
-      const page = await this.#options.client
-        .send(new ListPartsCommand({ ...this.#name(upload), PartNumberMarker }), promptly())
+      const page = await this.#objects.client
+        .send(new ListPartsCommand({ ...this.#name(upload), PartNumberMarker }), shortTimeout())
         .catch(ended)
-        .catch(this.#refusedWithout('s3:ListMultipartUploadParts'))
+        .catch(this.#needs('s3:ListMultipartUploadParts'))
       if (!page) return undefined
       if (page.UploadId === undefined && page.Key === undefined)
         throw new Error('The store answered with no list of parts')
@@ -129,72 +116,102 @@ export class S3Parts implements PartStore {
     )
   }
 
-  /** SeaweedFS lists no parts, where others say that there is no such upload. */
+  /** For an upload that does not exist, SeaweedFS returns an empty list of parts where others return an error. */
   async #hasEnded(upload: PartedUpload): Promise<boolean> {
-    this.#listsAnyUpload ??= await this.#options.client
-      .send(new ListPartsCommand({ ...this.#name(upload), UploadId: `${upload.handle}0` }), promptly())
+    this.#listsUnknownUploads ??= await this.#objects.client
+      .send(new ListPartsCommand({ ...this.#name(upload), UploadId: `${upload.handle}0` }), shortTimeout())
       .then(
         () => true,
         (error) => ((statusOf(error) ?? 500) < 500 ? false : undefined),
       )
-    if (!this.#listsAnyUpload) return false
-    for await (const { handle } of this.list(blobKey(upload.blob))) if (handle === upload.handle) return false
-    return true
+    if (!this.#listsUnknownUploads) return false
+    return (await this.#listUploads(blobKey(upload.blob)).next()).done === true
   }
 
   async received(upload: PartedUpload): Promise<Set<number> | undefined> {
-    const parts = await this.#list(upload)
+    const parts = await this.#listParts(upload)
     if (parts?.length === 0 && (await this.#hasEnded(upload))) return undefined
     return parts && new Set(parts.map(({ PartNumber = 0 }) => PartNumber - 1))
   }
 
-  async *join(upload: PartedUpload, { signal }: Partial<JoinControl> = {}): AsyncGenerator<Uint8Array> {
-    const { client, blobs } = this.#options
-    let size = await blobs.size(upload.blob)
-    if (size === undefined) {
-      const Parts = upload.handle ? await this.#list(upload) : undefined
-      if (Parts?.length === partCount(upload)) {
-        const complete = new CompleteMultipartUploadCommand({ ...this.#name(upload), MultipartUpload: { Parts } })
-        await client.send(complete, inTimeFor(upload.size)).catch(ended)
-      }
-      size = await blobs.size(upload.blob)
-    }
+  async join(upload: PartedUpload, { sink, signal }: JoinOptions): Promise<void> {
+    const size = (await this.#blobs.size(upload.blob)) ?? (await this.#complete(upload))
     if (size === undefined) throw new PartsLost('The store no longer has the multipart upload')
     if (size !== upload.size) throw new PartsLost(`The store joined parts of ${upload.size} bytes into ${size}`)
-    yield* readThrough(blobs, upload.blob, size, signal)
+    const read = async (range: Slice, attempt = 1): Promise<Uint8Array> => {
+      try {
+        const bytes = await this.#blobs.readRange(upload.blob, range.offset, range.length, signal)
+        if (bytes?.length !== range.length) throw new Error('The store returned less of an object than it has')
+        return bytes
+      } catch (error) {
+        if (attempt === RANGE_ATTEMPTS || signal?.aborted) throw error
+        return read(range, attempt + 1)
+      }
+    }
+    for await (const bytes of readAhead(slices(size, RANGE_BYTES), (range) => read(range), RANGES_AHEAD))
+      await sink([bytes])
   }
 
-  async drop(upload: PartedUpload): Promise<void> {
-    await this.cancel(upload).catch((error) => {
-      // After a move to another store, the id is of a form that this one does not know.
+  /** Returns the size of the blob, if there is one afterwards. */
+  async #complete(upload: PartedUpload): Promise<number | undefined> {
+    const Parts = await this.#listParts(upload)
+    if (Parts?.length === partCount(upload)) {
+      const complete = new CompleteMultipartUploadCommand({ ...this.#name(upload), MultipartUpload: { Parts } })
+      await this.#objects.client.send(complete, transferTimeout(upload.size)).catch(ended)
+    }
+    return this.#blobs.size(upload.blob)
+  }
+
+  async abort({ blob, handle }: PartedUpload): Promise<void> {
+    try {
+      if (handle) await this.#abort(blobKey(blob), handle)
+    } catch (error) {
+      // After a move to another store, the ID has a form that this one does not know.
       if (statusOf(error) !== 400) throw error
-    })
-    // A crash, or an answer that was lost, leaves an upload whose id we never saw.
-    for await (const open of this.list(blobKey(upload.blob))) await this.abort(open)
+    }
+    // A crash or a lost answer can leave an upload whose ID was never recorded.
+    for await (const open of this.#listUploads(blobKey(blob))) await this.#abort(open.key, open.handle)
   }
 
-  async abort({ key, handle }: Omit<OpenUpload, 'begun'>): Promise<void> {
-    const abort = new AbortMultipartUploadCommand({ Bucket: this.#options.bucket, Key: key, UploadId: handle })
-    await this.#options.client
-      .send(abort, promptly())
+  async #abort(Key: string, UploadId: string): Promise<void> {
+    await this.#objects.client
+      .send(new AbortMultipartUploadCommand({ Bucket: this.#objects.Bucket, Key, UploadId }), shortTimeout())
       .catch(ended)
-      .catch(this.#refusedWithout('s3:AbortMultipartUpload'))
+      .catch(this.#needs('s3:AbortMultipartUpload'))
   }
 
-  /** The open multipart uploads whose keys begin so. */
-  async *list(Prefix: string): AsyncGenerator<OpenUpload> {
+  /** Uploads are identified by their key, because R2 reports another ID in each listing. */
+  async *listTemporary(): AsyncGenerator<TemporaryData> {
+    try {
+      await this.assertSupported()
+    } catch (error) {
+      if (error instanceof PartsUnsupported) return
+      throw error
+    }
+    for await (const { key, handle, created } of this.#listUploads()) {
+      const blob = key.startsWith('blobs/') ? key.slice(key.lastIndexOf('/') + 1) : undefined
+      // A restore from a backup writes blobs before their rows, so a recent upload is left alone.
+      const expires = blob && created ? created.getTime() + DAY : undefined
+      const remedy = expires ? 'The service aborts it once it is a day old.' : 'Abort it, unless you know of it.'
+      const warning = `The multipart upload of ${JSON.stringify(key)} is open, and no Add waits for it. ${remedy}`
+      yield { blob, expires, warning, remove: () => this.#abort(key, handle) }
+    }
+  }
+
+  /** The open uploads of one key, or of the whole bucket. MinIO takes `Prefix` as an exact key, so it is never a folder. */
+  async *#listUploads(Prefix?: string): AsyncGenerator<{ key: string; handle: string; created?: Date }> {
     let from: { KeyMarker?: string; UploadIdMarker?: string } | undefined = {}
     while (from) {
       const list: ListMultipartUploadsCommand = new ListMultipartUploadsCommand({
-        Bucket: this.#options.bucket,
+        Bucket: this.#objects.Bucket,
         Prefix,
         ...from,
       })
-      const page = await this.#options.client
-        .send(list, promptly())
-        .catch(this.#refusedWithout('s3:ListBucketMultipartUploads'))
+      const page = await this.#objects.client
+        .send(list, shortTimeout())
+        .catch(this.#needs('s3:ListBucketMultipartUploads'))
       for (const { Key: key, UploadId: handle, Initiated } of page.Uploads ?? []) {
-        if (key?.startsWith(Prefix) && handle) yield { key, handle, begun: Initiated?.getTime() }
+        if (key && handle && key === (Prefix ?? key)) yield { key, handle, created: Initiated }
       }
       const { IsTruncated, NextKeyMarker: KeyMarker, NextUploadIdMarker: UploadIdMarker } = page
       from = IsTruncated && (KeyMarker || UploadIdMarker) ? { KeyMarker, UploadIdMarker } : undefined

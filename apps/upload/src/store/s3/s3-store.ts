@@ -1,24 +1,17 @@
 import type { Readable } from 'node:stream'
-import {
-  CopyObjectCommand,
-  DeleteObjectCommand,
-  GetObjectCommand,
-  HeadObjectCommand,
-  ListObjectsV2Command,
-  PutObjectCommand,
-  S3Client,
-  type S3ClientConfig,
-} from '@aws-sdk/client-s3'
+import { GetObjectCommand, PutObjectCommand, S3Client, type S3ClientConfig } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
 import { CAR_TYPE, MINUTE, SECOND } from '#protocol'
 import type { Log } from '#server'
-import { URL_LIFETIME } from '../../ledger/policy.ts'
-import type { ByteRange, Slot, StoreBasics } from '../blob.ts'
-import { MOST_STREAMS, Streams } from '../streams.ts'
+import type { ByteRange, ByteSink, Chunks } from '../blob.ts'
+import type { BlobStore, OldVersions, TemporaryData, WholeUpload } from '../store.ts'
+import { MAX_STREAMS, Streams } from '../streams.ts'
 import { prepareBucket, withoutBucket } from './bucket.ts'
-import { absent, blobKey, inTimeFor, promptly, statusOf, timeFor } from './calls.ts'
+import { blobKey, SIGNED_PUT, statusOf, transferTime } from './calls.ts'
+import { Objects } from './objects.ts'
 import { S3Parts } from './parts.ts'
-import { type OldVersions, oldVersions } from './versions.ts'
+import { S3Staging, stagingKey } from './staging.ts'
+import { oldVersions } from './versions.ts'
 import { writeObject } from './write.ts'
 
 export interface S3Options {
@@ -32,21 +25,16 @@ export interface S3Options {
   log: Log
 }
 
-export type Staging = Pick<Slot, 'digest' | 'upload'>
-
-const STAGED = /^staging\/([0-9a-f]{64})\/([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$/
-const stagingKey = ({ digest, upload }: Staging): string => `staging/${digest}/${upload}`
 /** Slow readers must leave sockets for all other calls. */
-const AGENT = { maxSockets: MOST_STREAMS + 256 }
+const AGENT = { maxSockets: MAX_STREAMS + 256 }
 
-/** URLs can write only below `staging/`, and content is only ever read from `blobs/`. */
-export class S3Store implements StoreBasics {
+/** Blobs are objects below `blobs/`, which no URL can change once they exist. */
+export class S3Store implements BlobStore {
   readonly kind = 's3'
   readonly remote = true
-  readonly space = undefined
   readonly parts: S3Parts
-  readonly #bucket: string
-  readonly #client: S3Client
+  readonly staging: S3Staging
+  readonly #objects: Objects
   readonly #signer: S3Client
   readonly #streams = new Streams()
 
@@ -61,97 +49,40 @@ export class S3Store implements StoreBasics {
       // Some servers are silent while they copy 4 GiB.
       requestHandler: { connectionTimeout: 5 * SECOND, socketTimeout: 5 * MINUTE, httpAgent: AGENT, httpsAgent: AGENT },
     }
-    this.#bucket = bucket
-    this.#client = new S3Client({ ...common, endpoint: withoutBucket(endpoint, bucket) })
+    this.#objects = new Objects(new S3Client({ ...common, endpoint: withoutBucket(endpoint, bucket) }), bucket)
     this.#signer = new S3Client({ ...common, endpoint: withoutBucket(publicEndpoint ?? endpoint, bucket) })
-    this.parts = new S3Parts({ client: this.#client, signer: this.#signer, bucket, blobs: this })
+    this.parts = new S3Parts(this.#objects, this.#signer, this)
+    this.staging = new S3Staging(this.#objects)
   }
 
   static async open(options: S3Options): Promise<S3Store> {
     const store = new S3Store(options)
-    await prepareBucket(store.#client, options)
+    await prepareBucket(store.#objects.client, options)
     return store
   }
 
-  uploadUrl(slot: Slot): Promise<string> {
-    const put = new PutObjectCommand({
-      Bucket: this.#bucket,
-      Key: stagingKey(slot),
-      ContentLength: slot.size ?? undefined,
-    })
-    return getSignedUrl(this.#signer, put, {
-      expiresIn: URL_LIFETIME / SECOND,
-      signableHeaders: new Set(['content-length']),
-    })
+  uploadUrl(upload: WholeUpload): Promise<string> {
+    const object = { Bucket: this.#objects.Bucket, Key: stagingKey(upload), ContentLength: upload.size ?? undefined }
+    return getSignedUrl(this.#signer, new PutObjectCommand(object), SIGNED_PUT)
   }
 
   downloadUrl(blob: string, disposition: string): Promise<string> {
     const response = { ResponseContentType: CAR_TYPE, ResponseContentDisposition: disposition }
-    const get = new GetObjectCommand({ Bucket: this.#bucket, Key: blobKey(blob), ...response })
+    const get = new GetObjectCommand({ Bucket: this.#objects.Bucket, Key: blobKey(blob), ...response })
     return getSignedUrl(this.#signer, get, { expiresIn: (5 * MINUTE) / SECOND })
   }
 
-  /** What a client has put in this slot, if anything. */
-  staged(slot: Staging): Promise<{ size: number; etag: string } | undefined> {
-    return this.#head(stagingKey(slot))
-  }
-
-  /** False if the staged object has gone meanwhile. */
-  async copyStaged(slot: Staging, blob: string, size: number): Promise<boolean> {
-    const copy = new CopyObjectCommand({
-      Bucket: this.#bucket,
-      Key: blobKey(blob),
-      CopySource: `${this.#bucket}/${stagingKey(slot)}`,
-      // The uploader chose the staged object's headers, such as an encoding or a redirect.
-      MetadataDirective: 'REPLACE',
-      ContentType: CAR_TYPE,
-    })
-    return this.#client.send(copy, inTimeFor(size)).then(
-      () => true,
-      async (error) => {
-        absent(error)
-        if (await this.staged(slot)) throw new Error('The store has a staged object, but does not find it for a copy')
-        return false
-      },
-    )
-  }
-
-  removeStaged(slot: Staging): Promise<void> {
-    return this.#delete(stagingKey(slot))
-  }
-
-  /** One page of staged objects, and the cursor of the next if there is one. */
-  async listStaged(after?: string): Promise<{ objects: (Staging & { modified: number })[]; next?: string }> {
-    const query = { Bucket: this.#bucket, Prefix: 'staging/', MaxKeys: 500 }
-    let page = await this.#client.send(new ListObjectsV2Command({ ...query, StartAfter: after }), promptly())
-    // A page may be empty and yet not the last, such as one of delete markers.
-    while (!page.Contents?.length && page.IsTruncated && page.NextContinuationToken) {
-      const next = new ListObjectsV2Command({ ...query, ContinuationToken: page.NextContinuationToken })
-      page = await this.#client.send(next, promptly())
-    }
-    const { Contents = [], IsTruncated } = page
-    const objects = Contents.flatMap(({ Key = '', LastModified }) => {
-      const [, digest, upload] = STAGED.exec(Key) ?? []
-      return digest && upload && LastModified ? [{ digest, upload, modified: LastModified.getTime() }] : []
-    })
-    return { objects, next: IsTruncated ? Contents.at(-1)?.Key : undefined }
-  }
-
-  /** For a caller that reads on without a pause: the whole has a deadline. */
-  readWhole(blob: string, size: number): Promise<Readable | undefined> {
-    return this.#get(blobKey(blob), undefined, inTimeFor(size).abortSignal)
-  }
-
-  readStaged(slot: Staging, size: number): Promise<Readable | undefined> {
-    return this.#get(stagingKey(slot), undefined, inTimeFor(size).abortSignal)
+  async *listTemporary(): AsyncGenerator<TemporaryData> {
+    yield* this.staging.listTemporary()
+    yield* this.parts.listTemporary()
   }
 
   read(blob: string, range?: ByteRange, client = ''): Promise<Readable | undefined> {
     return this.#streams.admit(client, async () => {
-      // Only the wait for the answer has a deadline: the reader sets the pace of the rest.
+      // Only the wait for the answer has a timeout: the reader sets the pace of the rest.
       const waiting = new AbortController()
-      const timer = setTimeout(() => waiting.abort(), timeFor(0))
-      return this.#get(blobKey(blob), range, waiting.signal).finally(() => clearTimeout(timer))
+      const timer = setTimeout(() => waiting.abort(), transferTime(0))
+      return this.#objects.get(blobKey(blob), waiting.signal, range).finally(() => clearTimeout(timer))
     })
   }
 
@@ -159,11 +90,11 @@ export class S3Store implements StoreBasics {
     signal?.throwIfAborted()
     const reading = new AbortController()
     const abort = (): void => reading.abort()
-    const timer = setTimeout(abort, timeFor(length))
+    const timer = setTimeout(abort, transferTime(length))
     signal?.addEventListener('abort', abort)
     try {
       const range = { start: offset, end: offset + Math.max(1, length) - 1 }
-      const body = await this.#get(blobKey(blob), range, reading.signal)
+      const body = await this.#objects.get(blobKey(blob), reading.signal, range)
       if (!body) return undefined
       const bytes = new Uint8Array(length)
       let filled = 0
@@ -182,70 +113,31 @@ export class S3Store implements StoreBasics {
     }
   }
 
-  write(blob: string, chunks: AsyncIterable<Uint8Array>, size: number): Promise<void> {
-    return writeObject(this.#client, { Bucket: this.#bucket, Key: blobKey(blob) }, chunks, size)
+  write(blob: string, chunks: Chunks, size?: number, sink?: ByteSink): Promise<void> {
+    return writeObject(this.#objects.client, { Bucket: this.#objects.Bucket, Key: blobKey(blob) }, chunks, size, sink)
   }
 
   async size(blob: string): Promise<number | undefined> {
-    return (await this.#head(blobKey(blob)))?.size
+    return (await this.#objects.stat(blobKey(blob)))?.size
   }
 
   async list(prefix: string): Promise<Map<string, number>> {
     const Prefix = `blobs/${prefix}/`
     const sizes = new Map<string, number>()
-    let ContinuationToken: string | undefined
-    do {
-      const list = new ListObjectsV2Command({ Bucket: this.#bucket, Prefix, ContinuationToken })
-      const page = await this.#client.send(list, promptly())
-      for (const { Key = '', Size = 0 } of page.Contents ?? []) sizes.set(Key.slice(Prefix.length), Size)
-      ContinuationToken = page.NextContinuationToken
-    } while (ContinuationToken)
+    for await (const { Key = '', Size = 0 } of this.#objects.list(Prefix)) sizes.set(Key.slice(Prefix.length), Size)
     return sizes
   }
 
   remove(blob: string): Promise<void> {
-    return this.#delete(blobKey(blob))
+    return this.#objects.remove(blobKey(blob))
   }
 
   oldVersions(): Promise<OldVersions | undefined> {
-    return oldVersions(this.#client, this.#bucket)
+    return oldVersions(this.#objects.client, this.#objects.Bucket)
   }
 
   close(): void {
-    this.#client.destroy()
+    this.#objects.client.destroy()
     this.#signer.destroy()
-  }
-
-  async #get(Key: string, range: ByteRange | undefined, abortSignal: AbortSignal): Promise<Readable | undefined> {
-    const get = new GetObjectCommand({ Bucket: this.#bucket, Key, Range: range && `bytes=${range.start}-${range.end}` })
-    const found = await this.#client.send(get, { abortSignal }).catch(absent)
-    const body = found?.Body as Readable | undefined
-    // The answer to a range that is the whole object need not say so.
-    if (!found || !range || found.ContentRange || (range.start === 0 && (found.ContentLength ?? 0) <= range.end + 1)) {
-      return body
-    }
-    body?.destroy()
-    throw new Error('The store answered a request for a range with the whole object')
-  }
-
-  /** By a GET of one byte, since the 404 of a HEAD does not say what is missing. */
-  async #head(Key: string): Promise<{ size: number; etag: string } | undefined> {
-    const object = { Bucket: this.#bucket, Key }
-    try {
-      const found = await this.#client.send(new GetObjectCommand({ ...object, Range: 'bytes=0-0' }), promptly())
-      const body = (found.Body as Readable).on('error', () => {})
-      if (found.ContentRange) body.resume()
-      else body.destroy()
-      return { size: Number(found.ContentRange?.split('/')[1] ?? found.ContentLength), etag: found.ETag ?? '' }
-    } catch (error) {
-      if (statusOf(error) !== 416) return absent(error)
-      // An empty object has no first byte.
-      const found = await this.#client.send(new HeadObjectCommand(object), promptly())
-      return { size: found.ContentLength ?? 0, etag: found.ETag ?? '' }
-    }
-  }
-
-  async #delete(Key: string): Promise<void> {
-    await this.#client.send(new DeleteObjectCommand({ Bucket: this.#bucket, Key }), promptly()).catch(absent)
   }
 }

@@ -6,6 +6,7 @@ import { createLog } from '#server'
 import { content } from '#test/keys'
 import { hasS3, startS3 } from '#test/s3'
 import { s3Error, startS3Proxy } from '#test/s3-proxy'
+import { temporaryIn } from '#test/temporary'
 import { bytesOf, put, testUpload } from '#test/upload'
 import { openS3Store } from '#upload'
 import { checkRoundTrip, Findings } from '#upload/admin'
@@ -99,7 +100,7 @@ describe.skipIf(!hasS3())('on S3', () => {
     clock.advance(2 * HOUR)
     await runJobs()
     proxy.answer = () => undefined
-    expect((await store.listStaged()).objects).toEqual([])
+    expect(await temporaryIn(store, 'staged')).toEqual([])
   })
 
   test('without the rights for parts an upload is one PUT, and the log and the check name them', async () => {
@@ -123,7 +124,61 @@ describe.skipIf(!hasS3())('on S3', () => {
     await sql`update upload.parted_uploads set handle = null`
     await alice.store(car)
     await runJobs()
-    expect((await store.parts.list('').next()).done).toBe(true)
+    expect(await temporaryIn(store, 'blob')).toEqual([])
+  })
+
+  const listsUploads = ({ method, url }) => method === 'GET' && /[?&]uploads\b/.test(url)
+  const listing = (uploads) => ({
+    status: 200,
+    body: `<ListMultipartUploadsResult>${uploads
+      .map(
+        ([key, id]) =>
+          `<Upload><Key>${key}</Key><UploadId>${id}</UploadId><Initiated>2020-01-01T00:00:00Z</Initiated></Upload>`,
+      )
+      .join('')}</ListMultipartUploadsResult>`,
+  })
+
+  test.each([
+    ['R2, which reports another upload ID in each listing', () => true],
+    ['MinIO, which takes a prefix as an exact key', (key, prefix) => !prefix || prefix === key],
+  ])('on %s, the sweep aborts only uploads whose key has no row', async (_, matches) => {
+    const { alice, car, sql, proxy, runJobs } = await setUp()
+    await alice.add(car, { parts: true })
+    const [{ blob }] = await sql`select blob from upload.parted_uploads`
+    const [live, stray] = [blob, 'ab-stray'].map((name) => `blobs/${name.slice(0, 2)}/${name}`)
+    const aborted = []
+    proxy.answer = (request) => {
+      const { pathname, searchParams } = new URL(request.url, s3.endpoint)
+      if (request.method === 'DELETE') return aborted.push(pathname.replace(/^\/[^/]+\//, '')) && { status: 204 }
+      const keys = [live, stray, 'other/file'].filter((key) => matches(key, searchParams.get('prefix')))
+      return listsUploads(request) && listing(keys.map((key) => [key, crypto.randomUUID()]))
+    }
+    await runJobs()
+    expect(aborted).toEqual([stray])
+  })
+
+  test('an upload that the server has ended, as MinIO does after a day, starts over without an error', async () => {
+    const { alice, car, sql, proxy, logs, download } = await setUp()
+    await alice.add(car, { parts: true })
+    const [{ handle }] = await sql`select handle from upload.parted_uploads`
+    proxy.answer = ({ url }) =>
+      new URL(url, s3.endpoint).searchParams.get('uploadId') === handle && s3Error(404, 'NoSuchUpload')
+    const { parts } = await alice.add(car, { parts: true })
+    await put(parts[0].to, car.bytes)
+    expect((await alice.add(car, { parts: true })).can).toBe('ok/add')
+    expect(await bytesOf(download(car))).toEqual(car.bytes)
+    expect(logs.join('')).not.toContain('"level":"error"')
+  })
+
+  test.each([
+    [501, 'NotImplemented', 0],
+    [403, 'AccessDenied', 1],
+  ])('a server that answers a CORS rule with %d %s causes %d warnings', async (status, code, warnings) => {
+    const proxy = await startS3Proxy(s3)
+    proxy.answer = ({ method, url }) =>
+      /[?&]cors\b/.test(url) && (method === 'GET' ? s3Error(404, 'NoSuchCORSConfiguration') : s3Error(status, code))
+    const { logs } = await testUpload({ s3: proxy.s3 })
+    expect(logs.filter((line) => line.includes('CORS'))).toHaveLength(warnings)
   })
 
   test('the check tries a multipart upload, and warns of versions that nothing expires', async () => {

@@ -4,10 +4,8 @@ import {
   type LifecycleRule,
   type S3Client,
 } from '@aws-sdk/client-s3'
-import { hasCode, promptly, statusOf } from './calls.ts'
-
-/** `kept`: deleted objects stay for ever. `unknown`: the bucket keeps versions, and will not tell its rules. */
-export type OldVersions = 'none' | 'expire' | 'kept' | 'unknown'
+import type { OldVersions } from '../store.ts'
+import { hasCode, shortTimeout, statusOf } from './calls.ts'
 
 function expires(rule: LifecycleRule, folder: string): boolean {
   const { Prefix = rule.Prefix ?? '', And, ...narrowing } = rule.Filter ?? {}
@@ -17,18 +15,18 @@ function expires(rule: LifecycleRule, folder: string): boolean {
 }
 
 /** The keys need no right to these calls, and not every server has them. */
-function untold(error: unknown): undefined {
+function unanswered(error: unknown): undefined {
   if (![400, 403, 404, 405, 501].includes(statusOf(error) ?? 0)) throw error
   return undefined
 }
 
 /** What becomes of an object that is deleted. `undefined` if the bucket will not say. */
 export async function oldVersions(client: S3Client, Bucket: string): Promise<OldVersions | undefined> {
-  const versioning = await client.send(new GetBucketVersioningCommand({ Bucket }), promptly()).catch(untold)
+  const versioning = await client.send(new GetBucketVersioningCommand({ Bucket }), shortTimeout()).catch(unanswered)
   if (versioning?.Status !== 'Enabled') return versioning && 'none'
-  const rules = await client.send(new GetBucketLifecycleConfigurationCommand({ Bucket }), promptly()).then(
+  const rules = await client.send(new GetBucketLifecycleConfigurationCommand({ Bucket }), shortTimeout()).then(
     ({ Rules = [] }) => Rules,
-    (error) => (hasCode(error, 'NoSuchLifecycleConfiguration') ? [] : untold(error)),
+    (error) => (hasCode(error, 'NoSuchLifecycleConfiguration') ? [] : unanswered(error)),
   )
   if (!rules) return 'unknown'
   return ['blobs/', 'staging/'].every((folder) => rules.some((rule) => expires(rule, folder))) ? 'expire' : 'kept'

@@ -9,48 +9,48 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import { CAR_TYPE } from '#protocol'
-import { exactly } from '../blob.ts'
-import { inTimeFor, promptly } from './calls.ts'
+import { type ByteSink, type Chunks, exactly } from '../blob.ts'
+import { MAX_PARTS } from '../parts.ts'
+import { shortTimeout, transferTimeout } from './calls.ts'
 
-const LEAST_PART = 8 * 1024 * 1024
-const MOST_PARTS = 10_000
+const PART_BYTES = 8 * 1024 * 1024
 
-/** Pieces of one size, but for the last, as R2 demands. The last comes only once the chunks have ended well. */
-async function* cut(chunks: AsyncIterable<Uint8Array>, size: number, partSize: number): AsyncGenerator<Buffer> {
-  let left = size
-  let piece = Buffer.allocUnsafe(Math.min(left, partSize))
+/** All pieces but the last have one size, as R2 demands. The last is yielded only if the chunks end without an error. */
+async function* cut(chunks: Chunks, pieceSize: number, sink?: ByteSink): AsyncGenerator<Buffer> {
+  let piece = Buffer.allocUnsafe(pieceSize)
   let filled = 0
-  for await (let chunk of exactly(chunks, size)) {
-    while (chunk.length > 0) {
-      if (filled === piece.length) {
+  for await (const chunk of chunks) {
+    for (let at = 0; at < chunk.length; ) {
+      if (filled === pieceSize) {
         yield piece
-        left -= filled
-        piece = Buffer.allocUnsafe(Math.min(left, partSize))
+        piece = Buffer.allocUnsafe(pieceSize)
         filled = 0
       }
-      const taken = chunk.subarray(0, piece.length - filled)
+      const taken = chunk.subarray(at, at + pieceSize - filled)
       piece.set(taken, filled)
       filled += taken.length
-      chunk = chunk.subarray(taken.length)
+      at += taken.length
     }
+    await sink?.([chunk])
   }
-  yield piece
+  yield piece.subarray(0, filled)
 }
 
 export async function writeObject(
   client: S3Client,
   object: { Bucket: string; Key: string },
-  chunks: AsyncIterable<Uint8Array>,
-  size: number,
+  chunks: Chunks,
+  size?: number,
+  sink?: ByteSink,
 ): Promise<void> {
-  const partSize = Math.max(LEAST_PART, Math.ceil(size / MOST_PARTS))
-  const pieces = cut(chunks, size, partSize)
+  const partSize = Math.max(PART_BYTES, Math.ceil((size ?? 0) / MAX_PARTS))
+  const pieces = cut(exactly(chunks, size), Math.min(size ?? partSize, partSize), sink)
   const typed = { ...object, ContentType: CAR_TYPE }
-  if (size <= partSize) {
-    for await (const Body of pieces) await client.send(new PutObjectCommand({ ...typed, Body }), inTimeFor(size))
+  if (size !== undefined && size <= partSize) {
+    for await (const Body of pieces) await client.send(new PutObjectCommand({ ...typed, Body }), transferTimeout(size))
     return
   }
-  const { UploadId } = await client.send(new CreateMultipartUploadCommand(typed), promptly())
+  const { UploadId } = await client.send(new CreateMultipartUploadCommand(typed), shortTimeout())
   const upload = { ...object, UploadId }
   const Parts: CompletedPart[] = []
   // One part is sent while the next is read.
@@ -60,15 +60,16 @@ export async function writeObject(
       await sending
       const PartNumber = Parts.length + 1
       const put = new UploadPartCommand({ ...upload, PartNumber, Body })
-      sending = client.send(put, inTimeFor(Body.length)).then(({ ETag }) => Parts.push({ PartNumber, ETag }))
+      sending = client.send(put, transferTimeout(Body.length)).then(({ ETag }) => Parts.push({ PartNumber, ETag }))
       sending.catch(() => {})
     }
     await sending
-    await client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } }), inTimeFor(size))
+    const complete = new CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } })
+    await client.send(complete, transferTimeout(Parts.length * partSize))
   } catch (error) {
     await sending.catch(() => {})
     // If this fails too, a background job finds the upload.
-    await client.send(new AbortMultipartUploadCommand(upload), promptly()).catch(() => {})
+    await client.send(new AbortMultipartUploadCommand(upload), shortTimeout()).catch(() => {})
     throw error
   }
 }

@@ -4,6 +4,7 @@ import { type HttpEnv, OPEN } from '#server'
 import { OPERATIONS } from '../../operations/table.ts'
 import type { TransportDeps } from '../dependencies.ts'
 import { allowCrossOrigin } from './answers.ts'
+import { refusePost } from './files/usage.ts'
 import { postOperation } from './operation.ts'
 
 function lazily<T>(load: () => Promise<T>): () => Promise<T> {
@@ -21,6 +22,7 @@ export function mountApi(app: Hono<HttpEnv>, deps: TransportDeps): void {
   app.options('/graphql', allowCrossOrigin)
   app.get('/api/openapi.json', async (c) => c.json(await openApi(), 200, OPEN))
   app.put('/api/files/*', async (c) => (await files())(c, clientOf(c)))
+  app.post('/api/files/*', (c) => refusePost(c, deps.url))
   app.post('/api/*', (c) => postOperation(c, deps, clientOf(c)))
   app.all('/graphql', async (c) => (await graphql()).answerGraphql(c, deps, clientOf(c)))
 }

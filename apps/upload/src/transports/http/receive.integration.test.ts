@@ -57,6 +57,22 @@ test.each([
   expect(await filesIn(folder)).toEqual([])
 })
 
+test('a PUT is 200 only if its content is stored afterwards', async () => {
+  const { join, download } = await testUpload()
+  const [user, car] = [await join(), content()]
+  const { to } = await user.add(car)
+  const open = request(to, { method: 'PUT', headers: { 'content-length': car.size, expect: '100-continue' } })
+  await once(open, 'continue')
+  await user.add(car, { abandon: true })
+  expect((await once(open.end(car.bytes), 'response'))[0].resume().statusCode).toBe(404)
+  expect(await answer(put(to, car.bytes))).toEqual([404, 'error/not-found'])
+  expect((await download(car)).status).toBe(404)
+
+  await user.store(car)
+  expect((await put(to, car.bytes)).status).toBe(200)
+  expect(await answer(put(to, new Uint8Array(car.size)))).toEqual([400, 'error/invalid'])
+})
+
 test('a CAR that is synced in several steps comes back whole', async () => {
   const { join, download } = await testUpload({ quota: 1e9 })
   const car = await (await join()).store(content(70_000_000))

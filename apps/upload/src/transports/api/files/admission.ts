@@ -30,6 +30,7 @@ export class Admission {
   #nextTime = 0
   /** Known after the first check. */
   account = ''
+  uploader: string | undefined
 
   constructor(deps: AdmissionDeps, caller: Caller, target: FileTarget) {
     this.#deps = deps

@@ -1,66 +1,75 @@
-// `PUT /api/files/<name>`: the body is spooled, packed as `carport add` packs a file, and added.
+// `PUT /api/files/<name>`: the body is written to a temporary file, packed as `carport add` packs a file, and added.
 import type { Context } from 'hono'
 import pLimit from 'p-limit'
 import { pack } from '#client'
 import { hasCode, leastCarSize } from '#client/internal'
-import { cidText, malformed, ProtocolError, type Refusal, refuse } from '#protocol'
-import { bodyStream, type Database, declaredLength, type HttpEnv, type Log, Tally, toProtocolError } from '#server'
-import { DiskSpace } from '../../../store/space.ts'
+import { cidText, malformed, type Refusal, refuse } from '#protocol'
+import { bodyStream, Capacity, type Database, declaredLength, type HttpEnv, type Log, toProtocolError } from '#server'
+import type { Chunks } from '../../../store/blob.ts'
+import { BODY_LIMITS } from '../../../uploads/receive.ts'
+import { type TempFile, TempFolder } from '../../../uploads/temp-file.ts'
 import { type Reply, replyWith } from '../answers.ts'
 import { bearerOf } from '../bearer.ts'
 import type { Caller, PlainResult } from '../invoke.ts'
 import { Admission, type AdmissionDeps } from './admission.ts'
 import { Claims } from './claims.ts'
 import { answerEarly } from './linger.ts'
-import { Spool } from './spool.ts'
 import { type StoreDeps, storeCar } from './store.ts'
 import { type FileTarget, targetOf } from './target.ts'
 
 export type FilesDeps = Omit<AdmissionDeps, 'claims'> &
-  StoreDeps & { database: Database; log: Log; spoolFolder: string }
+  StoreDeps & { database: Database; log: Log; spoolFolder: string; url: string }
 
-/** Each holds a file, and a little memory. */
-const MOST_AT_ONCE = 256
-const MOST_FOR_AN_ACCOUNT = 64
 /** Packing and storing takes a few mebibytes for each. Small files do not wait for large ones. */
 const PACKED_AT_ONCE = 8
 const SMALL = 4 * 1024 * 1024
 
-interface Arriving {
+interface Incoming {
   c: Context<HttpEnv>
   caller: Caller
   target: FileTarget
   admission: Admission
-  /** The least that the CAR has when so many bytes have come. */
-  leastSize(received: number): number
+  /** The smallest that the CAR can be once this many bytes of the body have arrived. */
+  minCarSize(received: number): number
 }
 
-async function spoolBody({ c, admission, leastSize }: Arriving, spool: Spool): Promise<Refusal | undefined> {
+class BodyRefused extends Error {
+  readonly refusal: Refusal
+
+  constructor(refusal: Refusal) {
+    super(refusal.message)
+    this.refusal = refusal
+  }
+}
+
+/** The body, for as long as the token and the quota allow it. */
+async function* admittedBody({ c, admission, minCarSize }: Incoming): Chunks {
   const body = bodyStream(c)
+  let received = 0
   try {
-    // Ending early must leave the socket open for the answer.
+    // Leaving the loop early must keep the socket open for the answer.
     for await (const chunk of body.iterator({ destroyOnReturn: false })) {
-      const size = leastSize(spool.size + chunk.length)
+      received += chunk.length
+      const size = minCarSize(received)
       const refusal = admission.isDue(size) ? await admission.check(size) : undefined
-      if (refusal) return refusal
-      await spool.write(chunk)
+      if (refusal) throw new BodyRefused(refusal)
+      yield chunk
     }
   } catch (error) {
     if (body.errored || c.req.raw.signal.aborted) malformed('The connection ended before the body did.')
     throw error
   }
-  return undefined
 }
 
-async function packAndStore(deps: StoreDeps, arriving: Arriving, spool: Spool): Promise<PlainResult | Refusal> {
-  const { signal } = arriving.c.req.raw
-  const { name } = arriving.target
+async function packAndStore(deps: StoreDeps, incoming: Incoming, file: TempFile): Promise<PlainResult | Refusal> {
+  const { signal } = incoming.c.req.raw
+  const { name } = incoming.target
   try {
-    const car = await pack(await spool.asFile(name), { signal })
-    const refusal = await arriving.admission.check(car.size)
+    const car = await pack(Object.assign(file, { name }), { signal })
+    const refusal = await incoming.admission.check(car.size)
     if (refusal) return refusal
-    const result = await storeCar(deps, { ...arriving, car, signal })
-    return result.can === 'ok/add' ? { ...result, root: car.root && cidText(car.root), name } : result
+    const result = await storeCar(deps, { ...incoming, car, signal })
+    return result.can === 'ok/add' ? { ...result, size: car.size, root: car.root && cidText(car.root), name } : result
   } catch (error) {
     if (signal.aborted) malformed('The connection ended before the file was stored.')
     if (!hasCode(error, 'bad-car', 'corrupt', 'invalid', 'too-large')) throw error
@@ -75,43 +84,36 @@ async function packAndStore(deps: StoreDeps, arriving: Arriving, spool: Spool): 
 export function createFiles(given: FilesDeps): (c: Context<HttpEnv>, client: string) => Promise<Response> {
   const deps = { ...given, claims: new Claims(given.database) }
   const [small, large] = [pLimit(PACKED_AT_ONCE), pLimit(PACKED_AT_ONCE)]
-  const space = new DiskSpace(deps.spoolFolder)
-  const byAccount = new Tally()
-  let underWay = 0
+  const folder = new TempFolder(deps.spoolFolder)
+  const bodies = new Capacity(BODY_LIMITS)
 
-  async function receive(arriving: Arriving): Promise<PlainResult | Refusal> {
-    const { account } = arriving.admission
-    if (underWay >= MOST_AT_ONCE || byAccount.of(account) >= MOST_FOR_AN_ACCOUNT) {
-      throw new ProtocolError('unavailable', 'Too many uploads are under way. Try again shortly.', 1)
-    }
-    underWay++
-    byAccount.add(account, 1)
-    let spool: Spool | undefined
+  async function receive(incoming: Incoming): Promise<PlainResult | Refusal> {
+    const lease = bodies.acquire(incoming.admission.account)
     try {
-      spool = await Spool.create(deps.spoolFolder, space)
-      await space.demand(arriving.leastSize(0))
-      const refusal = await spoolBody(arriving, spool)
-      return refusal ?? (await (spool.size <= SMALL ? small : large)(packAndStore, deps, arriving, spool))
+      return await folder.withFile(admittedBody(incoming), incoming.minCarSize(0), (file) =>
+        (file.size <= SMALL ? small : large)(packAndStore, deps, incoming, file),
+      )
+    } catch (error) {
+      if (error instanceof BodyRefused) return error.refusal
+      throw error
     } finally {
-      underWay--
-      byAccount.add(account, -1)
-      await spool?.close()
+      lease.release()
     }
   }
 
   async function answer(c: Context<HttpEnv>, client: string): Promise<Reply> {
     const bearer = bearerOf(c)
     if ('can' in bearer) return replyWith(bearer, 401)
-    const [caller, target] = [{ bearer, client, requestId: c.get('requestId') }, targetOf(c)]
+    const [caller, target] = [{ bearer, client, requestId: c.get('requestId') }, targetOf(c, deps.url)]
     const declared = declaredLength(c) ?? 0
-    const leastSize = (received: number): number => {
+    const minCarSize = (received: number): number => {
       const size = Math.max(declared, received)
       return Number.isSafeInteger(size) ? leastCarSize({ name: target.name, size } as File) : size
     }
     const admission = new Admission(deps, caller, target)
     try {
       const result =
-        (await admission.check(leastSize(0))) ?? (await receive({ c, caller, target, admission, leastSize }))
+        (await admission.check(minCarSize(0))) ?? (await receive({ c, caller, target, admission, minCarSize }))
       return replyWith(result, result.can === 'ok/add' ? 201 : undefined)
     } finally {
       await admission.release()

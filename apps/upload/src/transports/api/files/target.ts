@@ -2,6 +2,7 @@
 import type { Context } from 'hono'
 import { malformed, printable } from '#protocol'
 import type { HttpEnv } from '#server'
+import { filesUsage } from './usage.ts'
 
 /** The fields of the Add that the request sets. */
 export type FileTarget = { name: string; private?: boolean }
@@ -20,13 +21,15 @@ function nameOf(path: string): string {
   return name
 }
 
-export function targetOf(c: Context<HttpEnv>): FileTarget {
+export function targetOf(c: Context<HttpEnv>, url: string): FileTarget {
   const { pathname, searchParams } = new URL(c.req.url)
   const name = nameOf(pathname)
-  // A slip of the finger must not publish a secret.
+  // A typing mistake must not publish a secret.
   const query = String(searchParams)
   if (!/^(private=(true|false))?$/.test(query)) malformed('The only query here is ?private=true or ?private=false.')
-  // Either would have us store other bytes than the file's.
+  // With any of these, the body is not the bytes of the file.
+  if (/^\s*multipart\/form-data\b/i.test(c.req.header('content-type') ?? ''))
+    malformed(`A form is not accepted. ${filesUsage(url)}`)
   if (c.req.header('content-range')) malformed('A file cannot be sent in ranges. Send all of it.')
   if (!/^(identity)?$/i.test(c.req.header('content-encoding') ?? ''))
     malformed('Send the file without Content-Encoding.')

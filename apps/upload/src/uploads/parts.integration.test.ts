@@ -6,9 +6,10 @@ import { beforeAll, describe, expect, test, vi } from 'vitest'
 import { DAY, HOUR, MINUTE } from '#protocol'
 import { content } from '#test/keys'
 import { hasS3, startS3 } from '#test/s3'
+import { temporaryIn } from '#test/temporary'
 import { bytesOf, put, testUpload } from '#test/upload'
-import { Findings } from '../../admin/check/findings.ts'
-import { checkLeftovers } from '../../admin/check/leftovers.ts'
+import { Findings } from '../admin/check/findings.ts'
+import { checkLeftovers } from '../admin/check/leftovers.ts'
 
 const PART = 5 * 2 ** 20
 const car = content(2 * PART + 1000)
@@ -41,7 +42,7 @@ for (const kind of ['disk', 's3']) {
         if (!s3) return fileSizes(app.folder)
         const blobs = await app.store.list(Buffer.from(car.link.multihash.digest).toString('hex', 0, 1))
         const sizes = [...blobs.values()]
-        for await (const _ of app.store.parts.list('')) sizes.push(0)
+        for (const _ of await temporaryIn(app.store, 'blob')) sizes.push(0)
         return sizes
       }
       async function expectStored() {
@@ -54,23 +55,24 @@ for (const kind of ['disk', 's3']) {
       return { ...app, alice, add, stored, expectStored }
     }
 
-    /** Holds a replica's check up after its first `chunks` chunks, until `go` is called or the check is ended. */
+    /** Pauses a replica's verification after its first `chunks` chunks, until `go` is called or it is aborted. */
     function stall({ store }, chunks) {
-      const joined = store.parts.join.bind(store.parts)
+      const join = store.parts.join.bind(store.parts)
       const gate = {}
       gate.reached = new Promise((reached) => {
-        vi.spyOn(store.parts, 'join').mockImplementationOnce(async function* (upload, control) {
+        vi.spyOn(store.parts, 'join').mockImplementationOnce((upload, { sink, signal, assertPending }) => {
           let count = 0
-          for await (const chunk of joined(upload, { ...control, signal: new AbortController().signal })) {
+          async function paused(more) {
             if (count++ === chunks) {
               await new Promise((go) => {
                 gate.go = go
-                control.signal.addEventListener('abort', go)
+                signal.addEventListener('abort', go)
                 reached()
               })
             }
-            yield chunk
+            await sink(more)
           }
+          return join(upload, { sink: paused, assertPending })
         })
       })
       return gate
@@ -181,7 +183,7 @@ for (const kind of ['disk', 's3']) {
     })
 
     test('a PUT that is open while the whole is hashed changes nothing', async () => {
-      const app = await setUp({ tuning: { hashPatience: 1 } })
+      const app = await setUp({ tuning: { verifyTimeout: 1 } })
       const { parts } = await app.add()
       const gate = stall(app, 0)
       const open = request(parts[0].to, { method: 'PUT', headers: { 'content-length': PART } })
@@ -197,7 +199,7 @@ for (const kind of ['disk', 's3']) {
     })
 
     test('a check whose replica hangs is taken over without the client, and the first does no harm later', async () => {
-      const app = await setUp({ tuning: { hashPatience: 1 } })
+      const app = await setUp({ tuning: { verifyTimeout: 1 } })
       const other = await app.replica({ tuning: {} })
       const gate = stall(app, s3 ? 1 : 7)
       await sendAll((await app.add()).parts)
@@ -224,19 +226,21 @@ for (const kind of ['disk', 's3']) {
     })
 
     onDisk('a run that was taken for dead copies no late part into the stored blob', async () => {
-      const app = await setUp({ tuning: { hashPatience: 1 } })
+      const app = await setUp({ tuning: { verifyTimeout: 1 } })
       const other = await app.replica({ tuning: {} })
       const gate = stall(app, 0)
       await sendAll((await app.add()).parts)
       await gate.reached
-      const upload = await app.deps.uploads.parts.live((await app.sql`select id from upload.parted_uploads`)[0].id)
+      const upload = await app.deps.uploads.parts.table.pending(
+        (await app.sql`select id from upload.parted_uploads`)[0].id,
+      )
       const finished = () => {
         app.clock.advance(MINUTE)
         return other.runJobs().then(() => app.sql`select from upload.parted_uploads`)
       }
       await expect.poll(finished).toHaveLength(0)
       for (const index of [0, 1]) {
-        await app.store.parts.put(upload, index, (path) => writeFile(path, new Uint8Array(PART)).then(() => true))
+        await app.store.receiver.writePart(upload, index, [new Uint8Array(PART)])
       }
       gate.go()
       await expect.poll(app.stored).toEqual([car.size])
@@ -287,8 +291,34 @@ for (const kind of ['disk', 's3']) {
       expect(new Set(await app.stored())).toEqual(new Set([PART, 'recent'.length]))
     })
 
+    test('the metrics count an upload that is being verified apart from one that cannot be', async () => {
+      const app = await setUp({ tuning: { verifyTimeout: 1 } })
+      const counted = async () => (await app.deps.metrics.metrics()).match(/result="(verifying|error\/unavailable)"/g)
+      const gate = stall(app, 0)
+      await sendAll((await app.add()).parts)
+      expect(await app.add()).toEqual({
+        ...{ can: 'error/unavailable', with: app.alice.did, link: car.link, retryAfter: 2 },
+        message: expect.stringContaining('is verifying'),
+      })
+      expect(await counted()).toEqual(['result="verifying"'])
+      await gate.reached
+      vi.spyOn(app.store.parts, 'received').mockRejectedValue(new Error('the store is down'))
+      expect((await app.add()).can).toBe('error/unavailable')
+      expect(await counted()).toEqual(['result="verifying"', 'result="error/unavailable"'])
+    })
+
+    onDisk('a part whose upload is abandoned during its PUT is refused, and leaves nothing', async () => {
+      const app = await setUp()
+      const { parts } = await app.add()
+      const open = request(parts[1].to, { method: 'PUT', headers: { 'content-length': PART, expect: '100-continue' } })
+      await once(open, 'continue')
+      await app.alice.add(car, { abandon: true })
+      const [response] = await once(open.end(bytesFor(parts[1])), 'response')
+      expect([response.resume().statusCode, await app.stored()]).toEqual([404, []])
+    })
+
     test('a Remove during the check leaves nothing', async () => {
-      const app = await setUp({ tuning: { hashPatience: 1 } })
+      const app = await setUp({ tuning: { verifyTimeout: 1 } })
       const gate = stall(app, 1)
       await sendAll((await app.add()).parts)
       await app.add()
@@ -317,7 +347,7 @@ for (const kind of ['disk', 's3']) {
       const { add, store, sql, deps } = await setUp()
       await send((await add()).parts[0])
       const [{ id }] = await sql`select id from upload.parted_uploads`
-      await store.parts.drop(await deps.uploads.parts.live(id))
+      await store.parts.abort(await deps.uploads.parts.table.pending(id))
       expect(offsets(await add())).toEqual([0, PART, 2 * PART])
     })
 
