@@ -22,6 +22,7 @@ x-both-apps: &both-apps
   CARPORT_VERIFIER_URL: ${CARPORT_VERIFIER_URL:-http://127.0.0.1:8788}
   CARPORT_GATEWAY_URL: ${CARPORT_GATEWAY_URL:-}
   CARPORT_TRUSTED_PROXIES: ${CARPORT_TRUSTED_PROXIES:-}
+  CARPORT_SIGNUP: ${CARPORT_SIGNUP:-}
   CARPORT_MAIL_DOMAINS: ${CARPORT_MAIL_DOMAINS:-}
   CARPORT_LOG_LEVEL: ${CARPORT_LOG_LEVEL:-}
   # The verifier uses neither S3 nor its keys, but must let the web app reach it.
@@ -92,6 +93,7 @@ services:
     command: [serve, upload]
     environment:
       <<: [*both-apps, *storage]
+      CARPORT_VERIFIER_INTERNAL_URL: http://verifier:8788
     networks: [default, database]
     ports: ["127.0.0.1:8787:8787"]
     volumes:

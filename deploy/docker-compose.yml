@@ -25,7 +25,6 @@ x-common: &common
   CARPORT_UPLOAD_URL: https://${UPLOAD_HOST:?Set UPLOAD_HOST in .env}
   # The ranges of Docker's networks. Only Caddy's ports are public, and it replaces X-Forwarded-For.
   CARPORT_TRUSTED_PROXIES: 172.16.0.0/12,192.168.0.0/16,10.0.0.0/8
-  CARPORT_MAIL_DOMAINS: ${CARPORT_MAIL_DOMAINS:-}
   CARPORT_LOG_LEVEL: ${CARPORT_LOG_LEVEL:-}
   CARPORT_METRICS_HOST: 0.0.0.0
   # The verifier uses neither S3 nor its keys, but must let the web app reach it.
@@ -36,6 +35,8 @@ x-common: &common
   AWS_REGION: ${AWS_REGION:-}
 
 x-storage: &storage
+  CARPORT_SIGNUP: ${CARPORT_SIGNUP:-}
+  CARPORT_MAIL_DOMAINS: ${CARPORT_MAIL_DOMAINS:-}
   CARPORT_QUOTA_BYTES: ${CARPORT_QUOTA_BYTES:-}
   CARPORT_WALLET_QUOTA_BYTES: ${CARPORT_WALLET_QUOTA_BYTES:-}
   CARPORT_KEY_SIGNUPS_PER_HOUR: ${CARPORT_KEY_SIGNUPS_PER_HOUR:-}
@@ -133,6 +134,7 @@ services:
       <<: [*common, *storage]
       DATABASE_URL: postgres://carport_upload@postgres:5432/carport
       PGPASSFILE: /data/passwords/upload/pgpass
+      CARPORT_VERIFIER_INTERNAL_URL: http://verifier:8788
       CARPORT_METRICS_PORT: "9464"
     networks: [default, database]
     ports: ["127.0.0.1:9464:9464"]

@@ -49,7 +49,7 @@ describe.runIf(possible)('deploy/docker-compose.yml', () => {
     const env = { ...options.env, XDG_CONFIG_HOME: home, XDG_DATA_HOME: home, NO_PROXY: '*' }
     caddy = launch([caddyPath, 'run', '--config', file], { env })
     await caddy.printed('serving initial configuration')
-    await vi.waitUntil(() => caddy.output().match(/certificate obtained successfully/g)?.length === 2, 60_000)
+    await vi.waitUntil(() => caddy.output().match(/certificate obtained successfully/g)?.length === 3, 60_000)
     const roots = [`${home}/caddy/pki/authorities/local/root.crt`, `${folder}/certs/gateway.crt`]
     writeFileSync(authorities, Buffer.concat(roots.map((path) => readFileSync(path))))
   }
@@ -121,6 +121,17 @@ describe.runIf(possible)('deploy/docker-compose.yml', () => {
     await up()
   })
   afterAll(() => Promise.all([project?.down(), caddy?.signal('SIGKILL'), sink?.stop()]))
+
+  test("the gateway's bare domain redirects to a CID's own origin", async () => {
+    const host = `content.test:${new URL(web).port}`
+    const { headers } = await ask(`https://${host}/ipfs/bafkqaaa`)
+    expect(headers.location).toBe(`https://bafkqaaa.ipfs.${host}/`)
+  })
+
+  test('an invitation is mailed, though each app has only its own schema', async () => {
+    await project.finish('admin', ['invite', 'guest@example.org'])
+    expect((await readMails(`http://127.0.0.1:${sink.inboxPort}`, 'guest@example.org'))[0].text).toContain('invited')
+  })
 
   test('only Caddy is public, there is no sink, and each app has only its own secrets', () => {
     const isPublic = ({ ports = [] }) => ports.some((port) => (port.host_ip ?? port.split(':')[0]) !== '127.0.0.1')

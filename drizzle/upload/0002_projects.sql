@@ -10,6 +10,17 @@ CREATE TABLE "upload"."jobs" (
 	CONSTRAINT "jobs_kind_key_pk" PRIMARY KEY("kind","key")
 );
 --> statement-breakpoint
+CREATE TABLE "upload"."invitations" (
+	"identity" text PRIMARY KEY NOT NULL,
+	"quota" bigint,
+	"created" bigint NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."settings" (
+	"name" text PRIMARY KEY NOT NULL,
+	"value" jsonb NOT NULL
+);
+--> statement-breakpoint
 ALTER TABLE "upload"."contents" ADD COLUMN "damaged" boolean DEFAULT false NOT NULL;--> statement-breakpoint
 CREATE INDEX "jobs_due" ON "upload"."jobs" USING btree ("kind","due");--> statement-breakpoint
 ALTER TABLE "upload"."parted_uploads" DROP COLUMN "state";--> statement-breakpoint

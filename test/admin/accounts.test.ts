@@ -183,3 +183,18 @@ describe('delete', () => {
     expect(await user.info()).toMatchObject({ can: 'error/not-identified' })
   })
 })
+
+test("the default quota is the service's, whatever the shell says", async () => {
+  const user = await signUp(stack)
+  const { lines } = await admin({ ...stack.env, CARPORT_QUOTA_BYTES: '' }, 'accounts', '--json')
+  expect(lines.find(({ as }) => as === `mailto:${user.address}`).limit).toBe(1e6)
+})
+
+test('an invitation is mailed, listed, and gives its quota', async () => {
+  const [guest, other] = ['guest@example.org', 'other@example.org']
+  await run('invite', guest, other, '--quota', '2MB')
+  expect((await stack.mails(guest))[0].text).toContain(stack.verifierUrl)
+  expect([(await run('invite', '--cancel', other)).code, (await run('invite', '--cancel', other)).code]).toEqual([0, 4])
+  expect((await run('invite', '--list', '--json')).lines).toMatchObject([{ as: `mailto:${guest}`, quota: 2e6 }])
+  expect((await (await signUp(stack, guest, 2)).info()).limit).toBe(2e6)
+})

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { migrate, openDatabase } from '#server'
 import { freshDatabaseUrl } from '#test/database'
 import { content } from '#test/keys'
@@ -183,4 +183,21 @@ test('rows of an earlier release go into its own tables, and are migrated from t
   await query(url, "insert into upload.accounts (identity, created) values ('mailto:a@example.org', 1)")
   await migrate(database, 'upload', 'drizzle/upload').finally(database.close)
   expect(await query(url, 'select trashed::int from upload.accounts')).toEqual([{ trashed: 0 }])
+})
+
+test('without modes, hard links and folder fsync a backup warns; it does not count a damaged CAR', async () => {
+  const stack = await startStack({ DATABASE_URL: await freshDatabaseUrl() })
+  onTestFinished(() => stack.stop())
+  const alice = await signUp(stack)
+  const [sound, lost] = [await alice.store(), await alice.store()]
+  const digest = Buffer.from(lost.link.multihash.digest).toString('hex')
+  rmSync(filesIn(join(stack.dataDir, 'blobs')).find((path) => path.includes(digest)))
+  const folder = scratchFolder()
+  chmodSync(folder, 0o755)
+
+  const env = { ...stack.env, NODE_OPTIONS: `--import=${resolve('test/support/exfat.js')}` }
+  const { code, stderr, json } = await admin(env, 'backup', folder, '--json')
+  expect(stderr).toContain('unprotected')
+  expect([code, json]).toMatchObject([1, { cars: 1, bytes: sound.size, damaged: [expect.stringContaining('missing')] }])
+  expect((await admin(await emptySite(), 'restore', folder, '--json')).json).toMatchObject({ cars: 1, copied: 1 })
 })

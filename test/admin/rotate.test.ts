@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { parseKey } from '#protocol'
@@ -23,7 +23,10 @@ test('users, sign-ups and upload URLs outlive a new key; after a theft the URLs 
     const car = content()
     const { to } = await alice.add(car)
     formerDids.push((await info()).did)
+    const leftByKill = `${keyFile}.0123abcd`
+    writeFileSync(leftByKill, firstKey)
     const { json, stdout, stderr } = await admin(stack.env, 'rotate', ...flags, '--json')
+    expect(existsSync(leftByKill)).toBe(false)
     expect(stdout + stderr).not.toContain(readFileSync(keyFile, 'utf8').trim())
     expect(stderr.includes('Review what the thief')).toBe(status === 403)
     await stack.restart()

@@ -21,8 +21,11 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   partBytes: number
   /** DIDs whose attestations need no trust grant. */
   trustedVerifiers: string[]
+  signup?: 'open' | 'invite'
   /** Where people can sign up, for `GET /info`. */
   verifiers: { did: string; url: string }[]
+  /** The verifier that mails notices, at the address where this process reaches it. */
+  mailer?: { did: string; url: string }
   /** Recorded, so that requests may leave them out. */
   trustGrants: Ucan[]
   /** Tests reach the limits, and the ends of waits, by making them small. */

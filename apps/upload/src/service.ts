@@ -12,11 +12,13 @@ import {
   startJobs,
   VERSION,
 } from '#server'
+import { recordSettings } from './database/recorded-settings.ts'
 import { readLineage } from './database/service-keys.ts'
 import { assemble, type UploadOptions } from './dependencies.ts'
 import { isGatewayHost, mountGateway } from './gateway/routes.ts'
 import { registerDiskMetric } from './jobs/disk-space.ts'
 import { registerMetrics } from './jobs/metrics.ts'
+import { noticeWorker } from './jobs/notices.ts'
 import { backgroundJobs } from './jobs/schedule.ts'
 import { trashLifetime } from './ledger/policy.ts'
 import { OPERATIONS } from './operations/table.ts'
@@ -43,6 +45,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
   if (place < lineage.length - 1) log.warn('this replica has a former key of the service; give it the new one')
   registerMetrics(core)
   if (core.store.space) registerDiskMetric(core.store.space, core.metrics)
+  await recordSettings(database, options)
   await core.kept.keep(null, options.trustGrants)
   const [pipeline, memoryPool, clientOf] = [
     createPipeline(core),
@@ -75,6 +78,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
       trashPeriod: trashLifetime(options),
     },
     verifiers,
+    signup: options.signup ?? 'open',
     gateway: gateway.enabled ? { url, subdomainUrl: gateway.subdomainUrl } : undefined,
     libp2p: peer?.addresses,
   }
@@ -112,7 +116,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
       else sockets.upgrade(request, socket, head)
     },
     start() {
-      jobs = startJobs(backgroundJobs(deps), log)
+      jobs = startJobs([...backgroundJobs(deps), ...(options.mailer ? [noticeWorker(core, options.mailer)] : [])], log)
     },
     async stop() {
       sockets.close()

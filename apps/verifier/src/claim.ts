@@ -33,7 +33,7 @@ export const parseClaimed = (capability: Capability): ReturnType<typeof parseOpe
   parseOperation(capability, isAttested(capability.can) ? ATTESTED_FIELDS[capability.can] : undefined)
 
 /** Only the upload service knows of revocations, and it checks the claim again. */
-const evidenceAt = (now: number): Evidence => ({
+export const evidenceAt = (now: number): Evidence => ({
   now,
   proof: () => undefined,
   revokers: () => [],

@@ -5,6 +5,7 @@ import { claimRoute } from './claim-route.ts'
 import { confirmRoutes } from './confirm/routes.ts'
 import type { VerifierDeps } from './dependencies.ts'
 import { VERIFIER_LIMITS } from './limits.ts'
+import { noticeRoute } from './notices/route.ts'
 import { attestationAttempt } from './outbox/attestation.ts'
 import { mailAttempt } from './outbox/mail.ts'
 import { outboxWorker } from './outbox/worker.ts'
@@ -51,6 +52,7 @@ export async function createVerifier(deps: VerifierDeps): Promise<Service> {
   const app = createApp('verifier', deps)
   app.on('OPTIONS', ['/', '/info', '/health', '/poll/:token'], preflight)
   app.post('/', claimRoute(deps, onMail))
+  app.post('/notices', noticeRoute(deps))
   app.get('/poll/:token', pollRoute(deps, waiters))
   app.delete('/poll/:token', cancelRoute(deps, onDecision))
   app.get('/info', (c) => c.json(info, 200, OPEN))

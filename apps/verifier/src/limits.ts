@@ -4,4 +4,5 @@ export const VERIFIER_LIMITS = {
   operations: 10,
   wrongCodes: 5,
   mailsPerHour: { toAddressFromClient: 5, toAddress: 30, fromClient: 100 },
+  noticesPerDay: { toAddress: 10, fromAccount: 100 },
 } as const

@@ -1,7 +1,7 @@
 import { inArray, lt } from 'drizzle-orm'
 import { DAY } from '#protocol'
 import type { Orm } from './dependencies.ts'
-import { claims, confirmations, requests } from './schema.ts'
+import { claims, confirmations, notices, requests } from './schema.ts'
 
 /**
  * Forgets one batch of what expired more than a day ago, when no attestation is valid and no send limit counts it.
@@ -13,6 +13,7 @@ export async function prune(orm: Orm, now: number, batch = 500): Promise<boolean
     [requests, requests.id],
     [confirmations, confirmations.id],
     [claims, claims.digest],
+    [notices, notices.id],
   ] as const) {
     const old = orm
       .select({ key })

@@ -1,4 +1,4 @@
-import { bigint, customType, index, integer, pgSchema, text, uuid } from 'drizzle-orm/pg-core'
+import { bigint, boolean, customType, index, integer, pgSchema, text, uuid } from 'drizzle-orm/pg-core'
 import type { Attested, MailState } from '#protocol'
 
 // Not exported, or drizzle-kit would write a CREATE SCHEMA for what `migrate` has already made.
@@ -96,6 +96,20 @@ export const outbox = verifier.table(
     attempts: integer('attempts').notNull().default(0),
   },
   (table) => [index().on(table.kind, table.due), index().on(table.request)],
+)
+
+/** The mails that the upload service has had sent. They count against its limits until they expire. */
+export const notices = verifier.table(
+  'notices',
+  {
+    id: text('id').primaryKey(),
+    kind: text('kind').notNull(),
+    address: text('address').notNull(),
+    sender: text('sender'),
+    sent: boolean('sent').notNull().default(false),
+    expires: time('expires'),
+  },
+  (table) => [index().on(table.address), index().on(table.sender), index().on(table.expires)],
 )
 
 export type Confirmation = typeof confirmations.$inferSelect

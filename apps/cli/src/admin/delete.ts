@@ -1,6 +1,13 @@
 // The one command that spans both apps: neither reads the other's tables, so each is told to forget its own part.
-import { canonicalId } from '#protocol'
-import { deleteAccount, describeAccount, findAccount, forgetAttestations, parseSubject } from '#upload/admin'
+import { mailAddress } from '#protocol'
+import {
+  cancelInvitations,
+  deleteAccount,
+  describeAccount,
+  findAccount,
+  forgetAttestations,
+  parseSubject,
+} from '#upload/admin'
 import { forgetAddress } from '#verifier'
 import { Failure } from '../user/failure.ts'
 import { formatSize, plural } from '../user/format.ts'
@@ -20,13 +27,14 @@ export const deleteCommand: Action<{ yes?: boolean }> = (context, [typed = ''], 
         ? `This deletes ${as} with ${plural(account.stored, 'CAR')} (${formatSize(account.used)}).`
         : `${as} has no account. This deletes what its attempts to sign up have left.`,
     )
-    const canonical = canonicalId(as)
-    const address = canonical.problem === undefined ? canonical.address : undefined
+    const address = mailAddress(as)
+    const invitations = (await cancelInvitations(deps, [as])).length
     // The verifier first: an attestation in its outbox would bring the account back.
     const signups = address ? await forgetAddress(deps.database, address) : 0
     const cars = found ? await deleteAccount(deps, found.id) : 0
     const attestations = await forgetAttestations(deps, as)
-    if (!found && signups + attestations === 0) throw new Failure('not-found', `Nothing is known of ${as}.`)
+    if (!found && signups + attestations + invitations === 0)
+      throw new Failure('not-found', `Nothing is known of ${as}.`)
     context.terminal.print(
       { as, account: found !== undefined, cars, signups },
       `Deleted ${found ? as : `the traces of ${as}`}, with ${plural(cars, 'CAR')} and ${plural(signups, 'sign-up request')}.`,

@@ -1,4 +1,4 @@
-import { Argument, type Command } from 'commander'
+import { Argument, type Command, Option } from 'commander'
 import { CHECKS } from './check-names.ts'
 import type { Action } from './run.ts'
 
@@ -61,6 +61,21 @@ export function addAdminCommands(program: Command): void {
     load: async () => (await accounts()).quota,
   })
   define({
+    usage: 'invite [addresses...]',
+    summary: 'invite people to create an account',
+    details:
+      'With CARPORT_SIGNUP=invite, only they can. Each gets a mail. An invitation is valid until it is used or cancelled.',
+    examples: [
+      'invite ann@example.org bob@example.org --quota 20GB',
+      'invite --list',
+      'invite --cancel bob@example.org',
+    ],
+    load: async () => (await import('./invite.ts')).inviteCommand,
+  })
+    .option('--quota <size>', 'the quota that the accounts start with')
+    .addOption(new Option('--list', 'list the open invitations').conflicts(['quota', 'cancel']))
+    .addOption(new Option('--cancel', 'cancel the invitations of these addresses').conflicts('quota'))
+  define({
     usage: 'block <account-or-cid>',
     summary: 'block an account, a CAR or a block',
     details: `A blocked account can only revoke; its public content is still served. A blocked CAR is neither served nor added. A root or inner CID, or a gateway URL, blocks that block in every CAR. ${ACCOUNT}`,
@@ -71,7 +86,7 @@ export function addAdminCommands(program: Command): void {
     ],
     load: async () => (await import('./block.ts')).block,
   })
-    .option('--remove', "also remove the account's content, or the CAR from every account, for good")
+    .option('--remove', "also permanently remove the account's content, or the CAR from every account")
     .option(...YES)
   define({
     usage: 'unblock <account-or-cid>',
@@ -110,7 +125,7 @@ export function addAdminCommands(program: Command): void {
   })
   define({
     usage: 'distrust <did>',
-    summary: "void a verifier's key for good",
+    summary: "permanently revoke a verifier's key",
     details: 'This overrides its trust grants and CARPORT_TRUSTED_VERIFIERS.',
     examples: ['distrust did:key:z6Mk…', 'distrust did:key:z6Mk… --unlink-keys'],
     load: async () => (await verifiers()).distrustCommand,
@@ -121,7 +136,7 @@ export function addAdminCommands(program: Command): void {
     usage: 'backup <folder>',
     summary: 'back up the keys, the database and the content',
     details:
-      'Carport can keep running. On the same folder it copies only new content, and replaces the last backup once this one is whole.',
+      'Carport can keep running. On the same folder it copies only new content, and replaces the last backup once this one is complete.',
     examples: ['backup /mnt/backup/carport', 'backup /mnt/backup/carport --no-content'],
     load: async () => (await import('./backup/backup.ts')).backup,
   })

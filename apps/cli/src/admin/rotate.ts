@@ -1,13 +1,13 @@
 import { generateKey, issueTrustGrant, parseKey } from '#protocol'
 import { rotateServiceKey } from '#upload/admin'
-import { readServiceKeys } from '../serve/keys.ts'
+import { readServiceKeys, removeTemporaryKeys } from '../serve/keys.ts'
 import { replaceServiceKey } from '../serve/keys-transfer.ts'
 import { plural } from '../user/format.ts'
 import { type Action, withDeps } from './run.ts'
 import { knownVerifiers } from './verifiers.ts'
 
 const SAVED_GRANTS =
-  'A program on the first release of carport/client that has saved a grant for another key of its account must drop that grant. All other clients go on as they are.'
+  'A program on carport/client 0.1 that has saved a grant for another key of its account must drop that grant. All other clients go on as they are.'
 
 const TO_REVIEW = [
   'Review what the thief may have done until now:',
@@ -20,13 +20,14 @@ const TO_REVIEW = [
 export const rotate: Action<{ stolen?: boolean }> = (context, _, { stolen = false }) =>
   withDeps(context, async (deps) => {
     const { settings, terminal } = context
+    await removeTemporaryKeys(settings)
     const old = await readServiceKeys(settings)
     const key = await generateKey()
     const signer = parseKey(key)
     const [did, former] = [signer.did(), old.signer.did()]
     const trustGrant = old.trustGrant && (await issueTrustGrant(signer, old.trustGrant.audience))
 
-    // The database first: a key that it knows and that was never saved does no harm, and the reverse voids every grant.
+    // The database first: a key that it knows and that was never saved does no harm, while the reverse would invalidate every grant.
     const unlinked = await rotateServiceKey(deps, {
       former,
       did,

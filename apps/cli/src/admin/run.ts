@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline/promises'
 import { createLog, describeError, type Log, loadSettings, type Settings, SetupError } from '#server'
-import { type AdminDeps, adminDeps } from '#upload/admin'
+import { type AdminDeps, adminDeps, recordedSettings } from '#upload/admin'
 import { withDatabase } from '../serve/database.ts'
 import { Failure } from '../user/failure.ts'
 import { report } from '../user/run.ts'
@@ -21,7 +21,7 @@ export function messageOf(error: unknown): string {
   return message && message !== 'UnknownError' ? message : (code ?? type)
 }
 
-/** Reads an argument, whose fault is one of usage and not of the installation. */
+/** Parses an argument, and reports a bad one as a usage error. */
 export function argument<T>(read: () => T): T {
   try {
     return read()
@@ -30,14 +30,14 @@ export function argument<T>(read: () => T): T {
   }
 }
 
-/** Runs an operator's command. A fault ends it with one line and its exit code. */
+/** Runs an operator's command. An error ends it with one line and its exit code. */
 export async function run<Options>(
   action: Action<Options>,
   args: string[],
   options: Options & { json?: boolean },
 ): Promise<void> {
   const terminal = new Terminal(options.json ?? false)
-  // A reader such as `head` that has had enough must not break off a change.
+  // A closed pipe, as with `head`, must not interrupt a change.
   process.stdout.on('error', () => {})
   try {
     await action({ terminal, settings: loadSettings(), log: createLog('warn', process.stderr) }, args, options)
@@ -47,7 +47,9 @@ export async function run<Options>(
 }
 
 export function withDeps<T>({ settings, log }: Context, work: (deps: AdminDeps) => Promise<T>): Promise<T> {
-  return withDatabase(settings, log, (database) => work(adminDeps(database, settings)))
+  return withDatabase(settings, log, async (database) =>
+    work(adminDeps(database, { ...settings, ...(await recordedSettings(database)) })),
+  )
 }
 
 /** Returns only if the operator wants it. */

@@ -24,10 +24,15 @@ export async function wireUpload(settings: Settings, deps: AppDeps, keys: Servic
     libp2pListen: settings.libp2pListen,
     libp2pSeed: keys.libp2pSeed,
     spoolFolder: join(settings.dataDir, 'blobs', 'incoming'),
+    signup: settings.signup,
     mailDomains: settings.mailDomains,
     keySignupsPerHour: settings.keySignupsPerHour,
     trustedVerifiers: settings.trustedVerifiers,
     trustGrants,
+    mailer: keys.trustGrant && {
+      did: keys.trustGrant.audience,
+      url: settings.internalVerifierUrl ?? settings.verifierUrl,
+    },
     verifiers: trustGrants.map((grant) => ({ did: grant.audience, url: settings.verifierUrl })),
   })
 }

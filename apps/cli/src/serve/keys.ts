@@ -2,7 +2,7 @@ import { hkdfSync } from 'node:crypto'
 import { join } from 'node:path'
 import { formatProof, generateKey, issueTrustGrant, parseKey, parseProof, type Signer, type Ucan } from '#protocol'
 import { type Settings, SetupError } from '#server'
-import { readIfThere, writePrivate } from './key-files.ts'
+import { readIfThere, removeTemporaryFiles, writePrivate } from './key-files.ts'
 
 type App = 'upload' | 'verifier'
 
@@ -30,6 +30,11 @@ export interface Source {
 /** Each app has a folder of its own, so that the verifier can be given its keys without the service's. */
 export function keyFolder({ dataDir }: Settings, app: App): string {
   return join(dataDir, 'keys', app)
+}
+
+/** Temporary files hold keys, so those of a killed command must not stay. */
+export async function removeTemporaryKeys({ dataDir }: Settings, before?: number): Promise<void> {
+  for (const name of ['upload', 'verifier', 'rotated']) await removeTemporaryFiles(join(dataDir, 'keys', name), before)
 }
 
 export const urlSecretPath = (settings: Settings): string => join(keyFolder(settings, 'upload'), 'url-secret')
@@ -115,7 +120,7 @@ export async function ensureKeys(settings: Settings): Promise<{ service: Service
   return { service: await readServiceKeys(settings), verifier: verifierKeys }
 }
 
-/** A grant shows that there was a key. To make a new one in silence would void all that the old one signed. */
+/** A grant shows that there was a key. Silently making a new one would invalidate all that the old one signed. */
 async function ensureKey(key: Source, witnesses: Source[]): Promise<Signer> {
   const grants = await Promise.all(witnesses.map(loadGrant))
   const found = await loadKey(key)

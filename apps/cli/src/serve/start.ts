@@ -1,10 +1,11 @@
 import { Registry } from 'prom-client'
+import { SECOND } from '#protocol'
 import { type AppDeps, type Log, type Settings, SetupError } from '#server'
 import { wireUpload, wireVerifier } from './apps.ts'
 import type { Component } from './components.ts'
 import { prepareDatabase } from './connect.ts'
 import { postgresFolder } from './database.ts'
-import { ensureKeys, readServiceKeys, readVerifierKeys } from './keys.ts'
+import { ensureKeys, readServiceKeys, readVerifierKeys, removeTemporaryKeys } from './keys.ts'
 import { type AppPort, serveMetrics, takePort } from './listeners.ts'
 import { lockDataFolder } from './lock.ts'
 import { startPostgres } from './postgres/index.ts'
@@ -42,6 +43,8 @@ export async function startParts(
     if (running.includes('sink')) cleanups.push(await startSink(settings))
     if (apps.length === 0) return
 
+    // The key folders may be read-only.
+    await removeTemporaryKeys(settings, Date.now() - 10 * SECOND).catch(() => {})
     if (isWhole) await ensureKeys(settings)
     const url = database.url ?? (await startEmbedded(settings, log, cleanups))
     const openPool = await prepareDatabase(settings, url, apps, log)
@@ -59,7 +62,10 @@ export async function startParts(
 }
 
 async function wire(app: App, settings: Settings, deps: AppDeps, isWhole: boolean): ReturnType<typeof wireUpload> {
-  if (app === 'upload') return wireUpload(settings, deps, await readServiceKeys(settings))
+  if (app === 'upload') {
+    const internalVerifierUrl = settings.internalVerifierUrl ?? (isWhole ? settings.localVerifierUrl : undefined)
+    return wireUpload({ ...settings, internalVerifierUrl }, deps, await readServiceKeys(settings))
+  }
   const internalUploadUrl = settings.internalUploadUrl ?? (isWhole ? settings.localUploadUrl : undefined)
   return wireVerifier({ ...settings, internalUploadUrl }, deps, await readVerifierKeys(settings))
 }
@@ -70,7 +76,7 @@ async function startSink({ host, ports, mail }: Settings): Promise<() => Promise
 }
 
 async function startEmbedded(settings: Settings, log: Log, cleanups: Cleanups): Promise<string> {
-  // Room for both apps' pools, and for admin commands beside them.
+  // Enough for both apps' pools, and for admin commands beside them.
   const connections = Math.max(100, settings.database.connections * 4)
   const { binaries } = settings.database
   const postgres = await startPostgres(postgresFolder(settings), log, { connections, binaries })

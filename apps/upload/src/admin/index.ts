@@ -1,5 +1,6 @@
 // What `carport admin` does to the upload service's tables. All of it is safe beside running replicas.
 
+export { recordedSettings } from '../database/recorded-settings.ts'
 export { reindex } from '../index/reindex.ts'
 export { type AccountReport, describeAccount, findAccount, setAccountBlocked, setQuota } from './accounts.ts'
 export { checkBytes } from './check/bytes.ts'
@@ -13,6 +14,7 @@ export { type ContentReport, describeContent, setContentBlocked } from './conten
 export * from './contents-blocks.ts'
 export { deleteAccount, forgetAttestations } from './delete.ts'
 export { type AdminDeps, adminDeps } from './dependencies.ts'
+export { cancelInvitations, type Invitation, invite, listInvitations } from './invitations.ts'
 export { releaseAll } from './release.ts'
 export { currentBlob, databaseId, isEmpty, noteBackup, settleRestore } from './restore.ts'
 export { rotateServiceKey, serviceDids } from './rotate.ts'

@@ -67,6 +67,8 @@ export function toSettings(env: Env) {
     localUploadUrl: local('http', ports.upload),
     internalUploadUrl: read('CARPORT_UPLOAD_INTERNAL_URL', kinds.origin),
     verifierUrl: verifierUrl ?? new URL(local('http', ports.verifier)).origin,
+    localVerifierUrl: local('http', ports.verifier),
+    internalVerifierUrl: read('CARPORT_VERIFIER_INTERNAL_URL', kinds.origin),
     trustedProxies: read('CARPORT_TRUSTED_PROXIES', kinds.listOf(kinds.network)) ?? [],
     logLevel: read('CARPORT_LOG_LEVEL', kinds.oneOf('debug', 'info', 'warn', 'error', 'silent')) ?? 'info',
 
@@ -79,6 +81,8 @@ export function toSettings(env: Env) {
     gateway: readGateway(read, publicUploadUrl, verifierUrl),
     libp2pListen: read('CARPORT_LIBP2P_LISTEN', kinds.listOf(kinds.multiaddr)) ?? [],
     trustedVerifiers: read('CARPORT_TRUSTED_VERIFIERS', kinds.listOf(kinds.did)) ?? [],
+    signup:
+      read('CARPORT_SIGNUP', kinds.oneOf('open', 'invite')) === 'invite' ? ('invite' as const) : ('open' as const),
     mailDomains: read('CARPORT_MAIL_DOMAINS', kinds.listOf(kinds.domain)) ?? [],
     keySignupsPerHour: read('CARPORT_KEY_SIGNUPS_PER_HOUR', kinds.integer(0, 1e9)) ?? 100,
 

@@ -1,17 +1,17 @@
 // `carport admin backup`. Nothing of the last backup is touched until the manifest names the new one.
 import { randomBytes } from 'node:crypto'
-import { chmod, mkdir, readdir, rm } from 'node:fs/promises'
+import { chmod, mkdir, readdir, rm, stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { SetupError } from '#server'
 import { type AdminDeps, databaseId, noteBackup } from '#upload/admin'
-import { writePrivate } from '../../serve/key-files.ts'
+import { ignoreUnsupported, removeTemporaryFiles, syncFolder, writePrivate } from '../../serve/key-files.ts'
 import { readServiceKeys } from '../../serve/keys.ts'
 import { exportKeys } from '../../serve/keys-transfer.ts'
 import { openStore } from '../../serve/store.ts'
 import { formatSize, plural } from '../../user/format.ts'
 import { type Action, type Context, withDeps } from '../run.ts'
 import { backUpContent, pruneContent, reportDamage, type Transfer } from './content.ts'
-import { hashOf, readChunks, syncFolder } from './files.ts'
+import { hashOf, readChunks } from './files.ts'
 import { FORMAT, MANIFEST, readManifest, snapshotFolder, writeManifest } from './manifest.ts'
 import { asOnlyBackup, dumpTables } from './tables.ts'
 
@@ -31,7 +31,13 @@ async function claimFolder(folder: string, database: string): Promise<void> {
   const begun = names.includes('snapshots') || !names.includes('blobs')
   if (!earlier && !(begun && names.every(isOurs)))
     throw new SetupError(`${folder} is not empty, and holds no backup. Name an empty folder.`)
-  await chmod(folder, 0o700)
+  await removeTemporaryFiles(folder)
+}
+
+/** Some file systems refuse a mode, and others accept and ignore it. */
+async function restrictToOwner(folder: string): Promise<boolean> {
+  await chmod(folder, 0o700).catch(ignoreUnsupported)
+  return process.platform === 'win32' || ((await stat(folder)).mode & 0o077) === 0
 }
 
 async function takeBackup(
@@ -44,11 +50,16 @@ async function takeBackup(
   const service = keys.signer.did()
   const database = await databaseId(deps)
   await claimFolder(folder, database)
+  if (!(await restrictToOwner(folder))) {
+    terminal.note(
+      `Warning: ${folder} cannot be restricted to its owner, so the keys and the private content in it are unprotected. Keep others away from this volume.`,
+    )
+  }
   const created = deps.now()
   const name = `${new Date(created).toISOString().replace(/\D/g, '').slice(0, 14)}-${randomBytes(4).toString('hex')}`
   const snapshot = snapshotFolder(folder, name)
 
-  for (const [file, text] of await exportKeys(settings)) await writePrivate(join(snapshot, file), text, 'keep')
+  for (const [file, text] of await exportKeys(settings)) await writePrivate(join(snapshot, file), text, 'replace')
   terminal.note('Copying the database.')
   const tables = await dumpTables(deps.database, snapshot, (table) => terminal.status(() => `Table ${table}`))
   const gone: string[] = []
@@ -82,9 +93,10 @@ async function takeBackup(
   const held = transfer
     ? `${plural(transfer.cars, 'CAR')} (${formatSize(transfer.bytes)}), of which ${transfer.copied} were new (${formatSize(transfer.copiedBytes)})`
     : 'no content'
+  const missing = transfer?.damaged.length ? ` Left out: ${plural(transfer.damaged.length, 'damaged CAR')}.` : ''
   terminal.print(
     { folder, created, content, ...transfer },
-    `Backed up to ${folder}: the keys, the database and ${held}.`,
+    `Backed up to ${folder}: the keys, the database and ${held}.${missing}`,
   )
   if (transfer) reportDamage(terminal, transfer)
 }

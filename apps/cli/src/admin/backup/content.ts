@@ -8,9 +8,10 @@ import { contentLink } from '#protocol'
 import { errorCode, SetupError } from '#server'
 import type { BlobStore } from '#upload'
 import { type AdminDeps, currentBlob } from '#upload/admin'
+import { syncFolder } from '../../serve/key-files.ts'
 import { formatBar, formatSize } from '../../user/format.ts'
 import type { Terminal } from '../../user/terminal.ts'
-import { hashOf, readChunks, syncFolder, through, verified, WrongHash, writeWhole } from './files.ts'
+import { hashOf, readChunks, through, verified, WrongHash, writeWhole } from './files.ts'
 import { CONTENT_LIST } from './manifest.ts'
 
 interface Car {
@@ -20,6 +21,7 @@ interface Car {
 }
 
 export interface Transfer {
+  /** What has been transferred or was there already. Damaged CARs do not count. */
   cars: number
   bytes: number
   copied: number
@@ -28,7 +30,7 @@ export interface Transfer {
   damaged: string[]
 }
 
-export interface Places {
+export interface Locations {
   /** The backup, and its snapshot. */
   folder: string
   snapshot: string
@@ -64,14 +66,14 @@ async function* shardsOf(snapshot: string): AsyncGenerator<[prefix: string, cars
   if (shard) yield shard
 }
 
-async function copyAll({ snapshot, terminal }: Places, label: string, copy: Copy): Promise<Transfer> {
+async function copyAll({ snapshot, terminal }: Locations, label: string, copy: Copy): Promise<Transfer> {
   const transfer: Transfer = { cars: 0, bytes: 0, copied: 0, copiedBytes: 0, damaged: [] }
   for await (const [, cars] of shardsOf(snapshot)) {
     transfer.cars += cars.length
     for (const { size } of cars) transfer.bytes += size
   }
   terminal.note(`${label} ${transfer.cars} CARs, ${formatSize(transfer.bytes)}.`)
-  let done = 0
+  let [done, damagedBytes] = [0, 0]
   const advance = (bytes: number): void => {
     done += bytes
     terminal.status((columns) =>
@@ -87,26 +89,29 @@ async function copyAll({ snapshot, terminal }: Places, label: string, copy: Copy
         advance(bytes)
       }).catch((error) => (error instanceof WrongHash ? WRONG : Promise.reject(error)))
       advance(car.size - seen)
-      if (typeof outcome === 'string')
+      if (typeof outcome === 'string') {
         transfer.damaged.push(`${contentLink(Buffer.from(car.digest, 'hex'))} ${outcome}.`)
+        damagedBytes += car.size
+      }
       if (outcome !== true) return
       transfer.copied++
       transfer.copiedBytes += car.size
     })
   }
   terminal.status()
-  return transfer
+  return { ...transfer, cars: transfer.cars - transfer.damaged.length, bytes: transfer.bytes - damagedBytes }
 }
 
 /** Copies what the backup lacks, or with `hash` has damaged. `gone` gets the digests of what has been removed and erased since the snapshot. */
 export async function backUpContent(
   deps: AdminDeps,
-  places: Places,
+  locations: Locations,
   { gone, hash }: { gone: string[]; hash: boolean },
 ): Promise<Transfer> {
-  const { folder, store } = places
+  const { folder, store } = locations
+  let goneBytes = 0
   const written = new Set<string>()
-  const transfer = await copyAll(places, 'Copying', async ({ digest, size, blob }, onBytes) => {
+  const transfer = await copyAll(locations, 'Copying', async ({ digest, size, blob }, onBytes) => {
     const path = pathOf(folder, digest)
     if ((await stat(path).catch(absent))?.size === size && (!hash || (await hashOf(readChunks(path))) === digest))
       return false
@@ -118,6 +123,7 @@ export async function backUpContent(
     ) {
       if (name === undefined) {
         gone.push(digest)
+        goneBytes += size
         return false
       }
       const bytes = await store.read(name)
@@ -129,11 +135,11 @@ export async function backUpContent(
     return 'is missing from the store'
   })
   for (const path of written.size > 0 ? [...written, join(folder, 'blobs')] : []) await syncFolder(path)
-  return transfer
+  return { ...transfer, cars: transfer.cars - gone.length, bytes: transfer.bytes - goneBytes }
 }
 
 /** Deletes what the snapshot does not need: what users have removed must not live on in the backup. */
-export async function pruneContent({ folder, snapshot }: Pick<Places, 'folder' | 'snapshot'>): Promise<void> {
+export async function pruneContent({ folder, snapshot }: Pick<Locations, 'folder' | 'snapshot'>): Promise<void> {
   const blobs = join(folder, 'blobs')
   const unneeded = new Set((await readdir(blobs).catch(absent)) ?? [])
   for await (const [prefix, cars] of shardsOf(snapshot)) {
@@ -146,12 +152,12 @@ export async function pruneContent({ folder, snapshot }: Pick<Places, 'folder' |
 
 /** Checks what the store has already, as after a restore that was cut off, and fills in the rest from the backup. */
 export function restoreContent(
-  places: Places,
+  locations: Locations,
   { content, gone }: { content: boolean; gone: string[] },
 ): Promise<Transfer> {
-  const { folder, store } = places
+  const { folder, store } = locations
   const skipped = new Set(gone)
-  return copyAll(places, content ? 'Restoring' : 'Checking', async ({ digest, size, blob }, onBytes) => {
+  return copyAll(locations, content ? 'Restoring' : 'Checking', async ({ digest, size, blob }, onBytes) => {
     if (skipped.has(digest)) return false
     const stored = await store.read(blob)
     if (stored && (await hashOf(stored)) === digest) return false

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto'
 import { createReadStream, createWriteStream } from 'node:fs'
-import { mkdir, open, rename, rm } from 'node:fs/promises'
+import { mkdir, rename, rm } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { pipeline as pipe, type Transform } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
@@ -48,11 +48,4 @@ export async function writeWhole(path: string, chunks: Chunks): Promise<void> {
   } finally {
     await rm(draft, { force: true })
   }
-}
-
-export async function syncFolder(path: string): Promise<void> {
-  // Windows cannot open a folder, and needs no such step.
-  if (process.platform === 'win32') return
-  const folder = await open(path)
-  await folder.sync().finally(() => folder.close())
 }

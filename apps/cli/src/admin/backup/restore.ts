@@ -59,7 +59,7 @@ async function fill(
   const { created, service } = manifest
   terminal.print(
     { folder, created, service, ...transfer },
-    `Restored the backup of ${formatTime(created)}: the keys, the database and ${plural(transfer.cars - transfer.damaged.length, 'CAR')} (${formatSize(transfer.bytes)}).`,
+    `Restored the backup of ${formatTime(created)}: the keys, the database and ${plural(transfer.cars, 'CAR')} (${formatSize(transfer.bytes)}).`,
   )
   terminal.note(
     'All that was done since then is undone: revocations, unlinks, blocks, removals, the ending of share links, making content private, and a rotation of the key. Repeat yours, and tell your users.',

@@ -1,28 +1,19 @@
-import {
-  canonicalId,
-  HOUR,
-  IDENTIFY_FIELDS,
-  type Identified,
-  type Identify,
-  inDomains,
-  type Refusal,
-  refuse,
-  SECOND,
-} from '#protocol'
+import { HOUR, IDENTIFY_FIELDS, type Identified, type Identify, idOf, type Refusal, refuse, SECOND } from '#protocol'
 import type { Transaction } from '#server'
 import type { Needs } from '../dependencies.ts'
 import { type Call, define } from '../operation.ts'
 import { ATTESTATION } from '../roots.ts'
+import { signupRefusal } from './signup-policy.ts'
 
-/** Counts a sign-up that cost its sender nothing. Past the limit, gives the seconds to wait. */
-async function countSignup(tx: Transaction, client: string, most: number, now: number): Promise<number | undefined> {
+/** Counts a sign-up that needed no verifier. Past the limit, returns the seconds to wait. */
+async function countSignup(tx: Transaction, client: string, limit: number, now: number): Promise<number | undefined> {
   const [row] = await tx<{ since: number; count: number }[]>`
     insert into upload.signups as s (client, since, count) values (${client}, ${now}, 1)
     on conflict (client) do update set
       since = case when s.since <= ${now - HOUR} then excluded.since else s.since end,
       count = case when s.since <= ${now - HOUR} then 1 else s.count + 1 end
     returning since, count`
-  return row && row.count > most ? Math.ceil((row.since + HOUR - now) / SECOND) : undefined
+  return row && row.count > limit ? Math.ceil((row.since + HOUR - now) / SECOND) : undefined
 }
 
 async function handle(
@@ -33,15 +24,12 @@ async function handle(
   const { auth, client } = context
   const [attester, claim] = [path[0]?.ucan.issuer, support[0]?.ucan]
   if (!attester || !claim) throw new TypeError('A permitted Identify has no attestation')
-  const canonical = canonicalId(op.as)
-  if (canonical.problem !== undefined)
-    return refuse('invalid', op, `The field "as" is not an ID: ${canonical.problem}.`)
-  const { id } = canonical
+  const id = idOf(op.as)
   const now = deps.now()
 
   const outcome = await database.sql.begin(async (tx): Promise<Refusal | { id: number; account: string }> => {
     // The key may have no row to lock yet.
-    // The second lock makes `admin distrust` wait, so that it finds every key that the attester got in.
+    // The second lock makes `admin distrust` wait, so that it finds every key that the attester has attested.
     await tx`
       select pg_advisory_xact_lock(hashtextextended(${op.with}, 0)),
         pg_advisory_xact_lock_shared(hashtext('carport attester'), hashtext(${attester}))`
@@ -52,7 +40,7 @@ async function handle(
       tx`select from upload.claims where identity = decode(${claim.identity}, 'hex')`,
       tx`select from upload.keys where did = ${attester} and unlinked is not null`,
     ])
-    if (distrusted) return refuse('revoked', op, `The key ${attester} is void for good, with all that it issued.`)
+    if (distrusted) return refuse('revoked', op, `The key ${attester} is permanently revoked, with all that it issued.`)
     if (key && key.unlinked !== null)
       return refuse('revoked', op, `The key ${op.with} has been unlinked. Use a new key.`)
     if (key?.account && key.account !== account?.id) {
@@ -63,9 +51,8 @@ async function handle(
     if (counted && key?.account) return { id: key.id, account: key.account }
     if (counted) return refuse('replayed', op, 'This claim has been used. Sign a new one, with a fresh nonce.')
 
-    if (!account && !inDomains(id, policy.mailDomains)) {
-      return refuse('unauthorized', op, `This service takes new accounts only from: ${policy.mailDomains.join(', ')}.`)
-    }
+    const refusal = account ? undefined : await signupRefusal(tx, policy, id)
+    if (refusal) return refuse('unauthorized', op, refusal)
     const retryAfter = attester === id ? await countSignup(tx, client, policy.keySignupsPerHour, now) : undefined
     if (retryAfter !== undefined) {
       return refuse('rate-limit', op, 'Too many sign-ups have come from this address. Wait.', { retryAfter })
@@ -73,7 +60,8 @@ async function handle(
 
     // The update changes nothing, but locks the account: the times of its keys must rise strictly, whatever the clocks.
     const [locked] = await tx<[{ id: string }]>`
-      insert into upload.accounts (identity, created) values (${id}, ${now})
+      with invitation as (delete from upload.invitations where identity = ${id} returning quota)
+      insert into upload.accounts (identity, created, quota) values (${id}, ${now}, (select quota from invitation))
       on conflict (identity) do update set created = accounts.created returning id`
     await tx`insert into upload.claims values (decode(${claim.identity}, 'hex'), ${claim.expires ?? null})`
     const [member] = await tx<[{ id: number; account: string }]>`
@@ -91,7 +79,7 @@ async function handle(
 
 export const identify = define<Identify>({
   can: 'access/identify',
-  about: 'Puts a key into an account, on the word of a trusted verifier.',
+  about: 'Puts a key into an account, given the attestation of a trusted verifier.',
   fields: IDENTIFY_FIELDS,
   results: { 'ok/identify': IDENTIFY_FIELDS },
   root: ATTESTATION,

@@ -83,7 +83,7 @@ export function Devices({ user: { client, account } }: { user: User }): JSX.Elem
           <Confirm
             title={`Unlink ${labelOf(asked)}?`}
             action="Unlink"
-            onConfirm={(signal?: AbortSignal) => unlink(asked, signal)}
+            onConfirm={() => unlink(asked)}
             onClose={close}
             describe={explainAsking}
           >
