@@ -1,21 +1,29 @@
 import { randomBytes } from 'node:crypto'
+import { gzipSync } from 'node:zlib'
 import * as dagJson from '@ipld/dag-json'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { setBlockBlocked } from '../../apps/upload/src/index/blocklist.ts'
 import { block, document, file, folder, inline, packed, raw, symlink, times } from './dags.ts'
-import { ask, cidsOf, testGateway } from './gateway.ts'
+import { ask, cidsOf, firstInZip, testGateway } from './gateway.ts'
 
 test('a file has its type by name, else by content, and the headers of the path form', async () => {
   const { add, get } = await testGateway()
   const types = {
     'a.CSS': ['x', 'text/css; charset=utf-8'],
-    'page.html': ['x', 'text/html'],
+    'page.html': ['x', 'text/html; charset=utf-8'],
+    'a.cjs': ['x', 'text/javascript; charset=utf-8'],
+    'late.html': [`${' '.repeat(2000)}café`, 'text/html; charset=utf-8'],
+    'meta.html': ['<meta charset="iso-8859-2">', 'text/html'],
+    'latin.txt': [Buffer.from(`${' '.repeat(2000)}café`, 'latin1'), 'text/plain'],
+    'latin.css': [Buffer.from('/* café */', 'latin1'), 'text/css'],
+    'declared.css': ['@charset "iso-8859-1";', 'text/css'],
+    'wide.txt': [Buffer.from('\ufeffa', 'utf16le'), 'text/plain; charset=utf-16le'],
     'a #1?.mp4': ['x', 'video/mp4'],
     png: ['words', 'text/plain; charset=utf-8'],
     photo: [Buffer.from('89504e470d0a1a0a00', 'hex'), 'image/png'],
     drawing: ['<?xml version="1.0"?>\n<svg xmlns="">', 'image/svg+xml'],
-    page: ['\n<!DOCTYPE html><p>', 'text/html'],
+    page: ['\n<!DOCTYPE html><p>', 'text/html; charset=utf-8'],
     data: ['{"a": 1}', 'application/json'],
     'a.unknown': ['\0\x01', 'application/octet-stream'],
   }
@@ -37,6 +45,34 @@ test('a file has its type by name, else by content, and the headers of the path 
     'content-security-policy': expect.stringMatching(/^sandbox (?!.*allow-same-origin)/),
   })
   expect((await get(root, '/png', { 'service-worker': 'script' })).status).toBe(400)
+})
+
+test('the character set of a long file is judged by its start, which may end within a character', async () => {
+  const { add, get } = await testGateway()
+  const root = await add(file([raw('a'), raw('é'.repeat(50_000))]))
+  expect((await get(root, '?filename=a.txt')).headers['content-type']).toBe('text/plain; charset=utf-8')
+})
+
+test('a compressed SVG states its encoding, unless it is downloaded', async () => {
+  const { add, get } = await testGateway()
+  const root = await add(folder({ 'a.svgz': raw(gzipSync('<svg/>')), 'plain.svgz': raw('<svg/>') }))
+  expect((await get(root, '/a.svgz')).headers).toMatchObject({
+    'content-type': 'image/svg+xml',
+    'content-encoding': 'gzip',
+  })
+  for (const rest of ['/a.svgz?download=true', '/plain.svgz']) {
+    expect((await get(root, rest)).headers).not.toHaveProperty('content-encoding')
+  }
+})
+
+test('a PDF is not sandboxed, and cannot be taken for a page', async () => {
+  const { add, get } = await testGateway()
+  const root = await add(folder({ 'a.pdf': raw('%PDF-1.4') }))
+  const { headers } = await get(root, '/a.pdf')
+  expect([headers['content-security-policy'], headers['x-content-type-options']]).toEqual([undefined, 'nosniff'])
+  const again = await get(root, '/a.pdf', { 'if-none-match': headers.etag })
+  expect([again.status, again.headers['content-security-policy']]).toEqual([304, undefined])
+  expect((await get(root, '/a.pdf?filename=a.html')).headers['content-security-policy']).toMatch(/^sandbox/)
 })
 
 test('filename and download name the file, and stay text', async () => {
@@ -128,7 +164,17 @@ test('removing and blocking hold at once, whatever is cached, for a 304 too', as
   expect(await statuses()).toEqual(paths.map(() => 404))
 })
 
-test('a sharded folder gives every entry, and lists them all in pages', async () => {
+async function listedPages(get, root) {
+  const pages = []
+  for (let query = ''; query !== undefined; ) {
+    const { text } = await get(root, `/${query}`)
+    pages.push([...text.matchAll(/href="\.\/([^"]+)"/g)].map(([, name]) => decodeURIComponent(name)))
+    query = /rel="next" href="([^"]+)"/.exec(text)?.[1]
+  }
+  return pages
+}
+
+test('a sharded folder gives every entry, and lists them in natural order, in pages', async () => {
   const { add, get } = await testGateway()
   const names = times(1200, (index) => `é-${index}.txt`)
   const root = await add(await packed(Object.fromEntries(names.map((name) => [name, name]))))
@@ -137,14 +183,18 @@ test('a sharded folder gives every entry, and lists them all in pages', async ()
   }
   expect((await get(root, '/1200.txt')).status).toBe(404)
 
-  const pages = []
-  for (let query = ''; query !== undefined; ) {
-    const { text } = await get(root, `/${query}`)
-    pages.push([...text.matchAll(/href="\.\/([^"]+)"/g)].map(([, name]) => decodeURIComponent(name)))
-    query = /rel="next" href="([^"]+)"/.exec(text)?.[1]
-  }
+  const pages = await listedPages(get, root)
   expect(pages.map(({ length }) => length)).toEqual([500, 500, 200])
-  expect(pages.flat().sort()).toEqual(names.sort())
+  expect(pages.flat()).toEqual(names)
+  for (const page of ['0', '4', '1.5', 'x']) expect((await get(root, `/?page=${page}`)).status).toBe(400)
+})
+
+test('a folder that is too large to sort says so, and lists every entry once', async () => {
+  const { add, get } = await testGateway()
+  const names = times(5001, String)
+  const root = await add(await packed(Object.fromEntries(names.map((name) => [name, '']))))
+  expect((await get(root, '/')).text).toContain('not sorted')
+  expect((await listedPages(get, root)).flat().sort()).toEqual(names.sort())
 })
 
 test('a folder gets its slash, and shows its index.html or a listing in which names stay text', async () => {
@@ -162,7 +212,10 @@ test('a folder gets its slash, and shows its index.html or a listing in which na
     status: 301,
     headers: { location: `/ipfs/${root.cid}/site/?a=b` },
   })
-  expect(await get(root, '/site/')).toMatchObject({ text: 'home', headers: { 'content-type': 'text/html' } })
+  expect(await get(root, '/site/')).toMatchObject({
+    text: 'home',
+    headers: { 'content-type': 'text/html; charset=utf-8' },
+  })
   expect(await get(root, '/link')).toMatchObject({ text: 'site', headers: { 'content-type': 'inode/symlink' } })
   expect((await get(root, '/link/index.html')).status).toBe(404)
   const { text } = await get(root, '/')
@@ -196,9 +249,10 @@ test('a raw block too large for memory is streamed in every format', async () =>
   const root = await add(file([raw('a'), large, raw('z')]))
   expect((await get(large, '', { range: 'bytes=-3' })).body).toEqual(large.bytes.subarray(-3))
   expect((await get(root)).body.equals(Buffer.concat([Buffer.from('a'), large.bytes, Buffer.from('z')]))).toBe(true)
-  for (const format of ['raw', 'car', 'tar', 'zip']) {
+  for (const format of ['raw', 'car', 'tar']) {
     expect((await get(large, `?format=${format}`)).body.includes(large.bytes), format).toBe(true)
   }
+  expect(firstInZip(await get(large, '?format=zip')).equals(large.bytes)).toBe(true)
 })
 
 test('an error is a page for a browser and a line for curl', async () => {
@@ -212,6 +266,12 @@ test('an error is a page for a browser and a line for curl', async () => {
   for (const rest of ['/%ff', '?format=rar', '/a'.repeat(129), '/?from=x'])
     expect((await get(root, rest)).status).toBe(400)
   expect((await ask(`${url}/ipfs/no-cid`)).status).toBe(400)
+  expect([(await get(inline(raw('a'.repeat(128))))).status, (await get(inline(raw('a'.repeat(129))))).status]).toEqual([
+    200, 400,
+  ])
+  const outside = await ask(`${url}/about.html`, { headers: { accept: 'text/html' } })
+  expect(outside).toMatchObject({ status: 404, text: expect.stringMatching(/^<!doctype html>.*shared folder/s) })
+  expect(JSON.parse((await ask(`${url}/about.html`)).text).can).toBe('error/not-found')
   expect((await ask(`${url}/ipns/example.org`)).status).toBe(501)
   expect((await get(raw('absent'), '', { 'cache-control': 'only-if-cached' })).status).toBe(412)
 })

@@ -1,13 +1,13 @@
 import { execFileSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { createWriteStream, readFileSync, readlinkSync, statSync, writeFileSync } from 'node:fs'
+import { closeSync, openSync, readFileSync, readlinkSync, statSync, writeFileSync, writeSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { findProgram, needs } from '#test/needs'
 import { scratchFolder } from '#test/scratch'
 import { encodeZip } from '../../apps/upload/src/gateway/formats/zip.ts'
 import { blocksOf, document, file, folder, inline, raw, shard, symlink, times } from './dags.ts'
-import { begin, cidsIn, cidsOf, testGateway } from './gateway.ts'
+import { begin, cidsIn, cidsOf, firstInZip, testGateway } from './gateway.ts'
 
 describe('a CAR', () => {
   const [a, b, c] = ['aa', 'bb', 'cc'].map(raw)
@@ -49,6 +49,11 @@ describe('a CAR', () => {
       vary: 'accept',
     })
     expect((await get(root, '?format=raw', { accept })).body).toEqual(Buffer.from(root.bytes))
+    const unknown = 'application/vnd.ipld.car; version=2'
+    for (const rest of ['', '?format=car']) {
+      expect((await get(root, rest, { accept: `${unknown}, ${accept}` })).headers['content-type']).toContain('dups=y')
+      expect((await get(root, rest, { accept: unknown })).status).toBe(400)
+    }
     for (const query of ['dag-scope=x', 'entity-bytes=5:2', 'entity-bytes=1', 'car-version=2', 'car-dups=maybe']) {
       expect((await get(root, `?format=car&${query}`)).status, query).toBe(400)
     }
@@ -76,7 +81,7 @@ describe('a CAR', () => {
 })
 
 describe.skipIf(!needs('unzip', findProgram('unzip'), 'apt-get install unzip'))('an archive', () => {
-  const env = { ...process.env, LC_ALL: 'C.UTF-8' }
+  const env = { ...process.env, LC_ALL: 'C.UTF-8', TZ: 'PST8' }
   const run = (program, ...args) => execFileSync(program, args, { env, encoding: 'utf8', maxBuffer: 2 ** 26 })
 
   test.for(['tar', 'zip'])('as %s unpacks to the folder', async (format) => {
@@ -100,10 +105,19 @@ describe.skipIf(!needs('unzip', findProgram('unzip'), 'apt-get install unzip'))(
     const at = (...names) => join(into, format === 'tar' ? String(root.cid) : 'photos', ...names)
     expect(readFileSync(at('script')).equals(bytes)).toBe(true)
     expect(statSync(at('script')).mode & 0o7777).toBe(0o750)
-    // Zip keeps no time zone.
-    expect(Math.abs(statSync(at('script')).mtimeMs - 1e12)).toBeLessThanOrEqual(format === 'tar' ? 0 : 14 * 3_600_000)
+    expect(statSync(at('script')).mtimeMs).toBe(1e12)
     expect([readlinkSync(at('link')), readFileSync(at('link'), 'utf8')]).toEqual([`${longName}/y`, 'y'])
     expect([statSync(at(longName, 'x')).size, statSync(at('empty')).isDirectory()]).toEqual([0, true])
+  })
+
+  test('as zip can be read as a stream, and has no local time in the future', async () => {
+    const { add, get, deps } = await testGateway()
+    const bytes = randomBytes(2 * 65_535)
+    const { body } = await get(await add(file([raw(bytes.subarray(0, 9)), raw(bytes.subarray(9))])), '?format=zip')
+    // Java's ZipInputStream takes a data descriptor only after deflated bytes.
+    expect([body.readUInt16LE(6) & 8, body.readUInt16LE(8)]).toEqual([8, 8])
+    expect(firstInZip({ body }).equals(bytes)).toBe(true)
+    expect(body.readUInt16LE(10) >> 11).toBe(new Date(deps.now() - 12 * 3_600_000).getUTCHours())
   })
 
   test('has no entry that would be unpacked outside its folder', async () => {
@@ -147,16 +161,17 @@ describe.skipIf(!needs('unzip', findProgram('unzip'), 'apt-get install unzip'))(
         yield { ...common, path: `f${index}`, size: 1, content: Buffer.from('x') }
     }
     // A sparse file: the zeros are skipped, not written.
-    const [path, pieces] = [join(scratchFolder(), 'a.zip'), [[]]]
+    const path = join(scratchFolder(), 'a.zip')
+    const descriptor = openSync(path, 'w')
+    let [position, last] = [0, undefined]
     for await (const chunk of encodeZip(entries(), 0, { take() {} })) {
-      if (chunk !== zeros) pieces.at(-1).push(chunk)
-      else if (pieces.length === 1) pieces.push([])
+      // The headers of the deflate blocks are skipped too, or the file would not be sparse.
+      const isSkipped = chunk.buffer === zeros.buffer || (chunk.length === 5 && last === zeros.buffer)
+      if (!isSkipped) writeSync(descriptor, chunk, 0, chunk.length, position)
+      position += chunk.length
+      last = chunk.buffer
     }
-    const [head, tail] = pieces.map((chunks) => Buffer.concat(chunks))
-    writeFileSync(path, head)
-    await new Promise((done) =>
-      createWriteStream(path, { flags: 'r+', start: head.length + 65 * zeros.length }).end(tail, done),
-    )
+    closeSync(descriptor)
     expect(run('unzip', '-Zt', path)).toContain(`66001 files, ${65 * zeros.length + 66_000} bytes uncompressed`)
     expect(run('unzip', '-p', path, 'f65999')).toBe('x')
   })

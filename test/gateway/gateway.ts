@@ -1,4 +1,5 @@
 import { request } from 'node:http'
+import { inflateRawSync } from 'node:zlib'
 import { CarBufferReader } from '@ipld/car'
 import { testUpload } from '#test/upload'
 import { carOf } from './dags.ts'
@@ -30,6 +31,10 @@ export const cidsIn = ({ body }) =>
   CarBufferReader.fromBytes(body)
     .blocks()
     .map(({ cid }) => String(cid))
+
+/** The bytes of a zip's first entry, which must be a streamed one. */
+export const firstInZip = ({ body }) =>
+  inflateRawSync(body.subarray(30 + body.readUInt16LE(26) + body.readUInt16LE(28)))
 
 export const cidsOf = (...dags) => dags.map(({ cid }) => String(cid))
 

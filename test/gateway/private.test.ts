@@ -4,7 +4,7 @@ import { contentOf } from '#test/keys'
 import { hasS3, startS3 } from '#test/s3'
 import { setBlockBlocked } from '../../apps/upload/src/index/blocklist.ts'
 import { carOf, file, folder, raw, times } from './dags.ts'
-import { ask, testGateway } from './gateway.ts'
+import { ask, firstInZip, testGateway } from './gateway.ts'
 
 const SECRET_HEADERS = {
   'cache-control': 'private, no-store',
@@ -45,8 +45,8 @@ for (const kind of ['disk', 's3']) {
       const [a, b] = times(2, () => raw(randomBytes(400_000)))
       const root = await add(file([a, a, b, a, b, b]))
       const bytes = Buffer.concat(root.children.map((leaf) => leaf.bytes))
-      for (const query of ['', '?format=tar', '?format=zip'])
-        expect((await get(root, query)).body.includes(bytes)).toBe(true)
+      for (const query of ['', '?format=tar']) expect((await get(root, query)).body.includes(bytes)).toBe(true)
+      expect(firstInZip(await get(root, '?format=zip')).equals(bytes)).toBe(true)
     })
 
     test('what is held only privately is answered like what was never here', async () => {
@@ -126,4 +126,42 @@ test('a share link to a CAR that cannot be opened leads to its download', async 
     expect(status).toBe(302)
     expect((await ask(service + headers.location)).body).toEqual(Buffer.from(content.bytes))
   }
+})
+
+test("a share link uses the item's present name", async () => {
+  const { add, alice } = await testGateway()
+  async function share(dag, name) {
+    const { link } = await add(dag, { private: true, name: 'old' })
+    const { url } = await alice.run('account/share', { link })
+    await alice.run('account/update', { link, name })
+    return url
+  }
+  const savedAs = async (url) => /filename="(.*?)"/.exec((await ask(url)).headers['content-disposition'])?.[1]
+  const photos = await share(folder({ a: raw('a'), b: raw('b') }), '<Trip> 1/2')
+  expect((await ask(photos)).text).toContain('<title>&lt;Trip&gt; 1/2</title>')
+  expect(await savedAs(`${photos}?format=zip`)).toBe('<Trip> 1_2.zip')
+  expect((await ask(`${photos}?format=zip`)).text).toContain('<Trip> 1_2/a')
+  expect(await savedAs(`${photos}a?download=true`)).toBe('a')
+  expect(await savedAs(await share(folder({ 'scan.pdf': raw('c') }), 'Report v1.2'))).toBe('Report v1.2.pdf')
+  expect(await savedAs(await share(folder({ 'a.txt': raw('d') }), 'a.md'))).toBe('a.md')
+  const bare = await share(raw('e'), 'e.css')
+  expect([await savedAs(bare), (await ask(bare)).headers['content-type']]).toEqual(['e.css', 'text/css; charset=utf-8'])
+})
+
+test('a share link works with punctuation after it', async () => {
+  const { add, alice } = await testGateway()
+  const root = await add(folder({ 'index.html': raw('home'), 'a (1)': raw('one') }), { private: true })
+  const { url } = await alice.run('account/share', { link: root.link })
+  const base = url.slice(0, -1)
+  for (const marks of ['.', ',', ')', ').', '...']) {
+    for (const [link, text] of [
+      [base, 'home'],
+      [url, 'home'],
+      [`${url}a%20(1)`, 'one'],
+    ]) {
+      expect(await (await fetch(link + marks)).text(), link + marks).toBe(text)
+    }
+    expect((await ask(`${base}.car${marks}`)).body).toEqual(Buffer.from(root.bytes))
+  }
+  expect((await fetch(`${url}b.`)).status).toBe(404)
 })

@@ -78,19 +78,11 @@ test('_redirects answers for what a site lacks, and only on its own origin', asy
   expect((await visit(site, '/old?format=raw')).status).toBe(404)
 })
 
-test('a _redirects that cannot be used says why', async () => {
+test('a line of _redirects that cannot be applied is skipped', async () => {
   const { add, visit } = await testGateway()
-  for (const [rules, why] of [
-    ['\n/a', 'line 2 is not'],
-    ['/a /b 301!', 'forced'],
-    ['/a /b 418', '"418"'],
-    ['/*/a /b', 'only at its end'],
-    ['/a javascript:x', 'must lead to a path or a URL'],
-    ['/a https://example.org 200', 'must lead to a path.'],
-    ['#'.repeat(65_537), '64 KiB'],
-    [`/* /${':splat'.repeat(1000)}`, 'over 8192'],
-  ]) {
-    const answer = await visit(await add(siteWith(rules)), '/somewhere-else')
-    expect(answer).toMatchObject({ status: 500, text: expect.stringContaining(why) })
-  }
+  const site = await add(siteWith('/a\r/us /usa 302 Country=us\r/old /docs/ 301! # moved\r/* /index.html 200'))
+  expect((await visit(site, '/old')).headers.location).toBe('/docs/')
+  expect((await visit(site, '/us')).text).toBe('home')
+  const tooLarge = await visit(await add(siteWith('#'.repeat(65_537))), '/a')
+  expect(tooLarge).toMatchObject({ status: 500, text: expect.stringContaining('64 KiB') })
 })

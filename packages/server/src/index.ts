@@ -11,7 +11,7 @@ export {
 } from './database.ts'
 export { probeDatabase } from './database-probe.ts'
 export { discard, unshared } from './discard.ts'
-export { createApp, OPEN, preflight, sendResults, toProtocolError } from './http/app.ts'
+export { createApp, notFound, OPEN, preflight, sendResults, toProtocolError } from './http/app.ts'
 export { bodyStream, declaredLength, readBody } from './http/body.ts'
 export { clientAddresses } from './http/client-address.ts'
 export { type Job, type JobRunner, startJobs } from './job-runner.ts'

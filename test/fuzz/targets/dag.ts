@@ -5,9 +5,9 @@ import * as dagPb from '@ipld/dag-pb'
 import { UnixFS } from 'ipfs-unixfs'
 import { decodeDagPb, decodeNode } from '#dag'
 import { encodeCar, sha256 } from '#protocol'
+import { parseRedirects, redirectFor } from '#site'
 import { carV2 } from '#test/cars'
 import { fromDagError, GatewayError } from '../../../apps/upload/src/gateway/errors.ts'
-import { applyRules, parseRules } from '../../../apps/upload/src/gateway/formats/redirect-rules.ts'
 import { CarParser } from '../../../apps/upload/src/index/car-parser.ts'
 import { RootWatcher } from '../../../apps/upload/src/index/root-watcher.ts'
 import { blocksOf, file, folder, inline, raw, shard, symlink } from '../../gateway/dags.ts'
@@ -139,7 +139,7 @@ export const redirects = {
     names: random.pick([['a'], ['posts', '\r\n', '/evil.example'], ['old', 'é', '?#'], ['\\evil.example']]),
   }),
   check({ rules, names }) {
-    const found = ours(() => applyRules(parseRules(rules), names, false))
+    const found = redirectFor(parseRedirects(Buffer.from(rules)).rules, { names, endsInSlash: false })
     if (!found) return 'refused'
     assert.match(found.to, /^(\/(?![/\\])|(https?|ip[fn]s):\/\/)[!-~]*$/i)
     return 'accepted'

@@ -19,6 +19,8 @@ export interface OpenShare {
   digest: string
   size: number
   blob: string
+  /** The item's present name. */
+  name: string | null
   /** Whether the operator has blocked the CAR. */
   blocked: boolean
 }
@@ -54,6 +56,7 @@ export async function findShare({ sql }: Database, secret: string, now: number):
   if (!SECRET.test(secret)) return undefined
   const [found] = await sql<OpenShare[]>`
     select s.account, encode(s.digest, 'hex') as digest, c.size, c.blob,
+      (select name from upload.holdings h where h.digest = s.digest and h.account = s.account order by added limit 1),
       exists (select from upload.blocked_contents b where b.digest = s.digest) as blocked
     from upload.shares s join upload.contents c using (digest) join upload.accounts a on a.id = s.account
     where s.id = ${shareId(secret)} and not a.blocked and ${isOpen(sql, now)}`

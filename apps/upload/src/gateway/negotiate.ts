@@ -15,7 +15,7 @@ export const MEDIA_TYPES = {
 }
 export type Format = keyof typeof MEDIA_TYPES
 
-export interface Wish {
+export interface ResponseFormat {
   /** Absent for what a browser expects. */
   format?: Format
   /** Those of the format's media type in `Accept`. */
@@ -31,9 +31,19 @@ const FORMATS = new Map(
     .map((format) => [MEDIA_TYPES[format], format]),
 )
 
-/** The most wanted first. */
-function accepted(header: string): Wish[] {
-  const wishes = header.split(',').flatMap((range) => {
+/** The parameters of a CAR, each with the values that are supported. The first is the default. */
+export const CAR_PARAMETERS = { version: ['1'], order: ['dfs', 'unk'], dups: ['n', 'y'] } as const
+
+const isSupported = ({ format, parameters }: ResponseFormat): boolean =>
+  format !== 'car' ||
+  Object.entries<readonly string[]>(CAR_PARAMETERS).every(([name, values]) => {
+    const value = parameters?.get(name)
+    return !value || values.includes(value)
+  })
+
+/** In order of preference. An unsupported variant comes last, so that it is refused only if nothing else is accepted. */
+function accepted(header: string): ResponseFormat[] {
+  const choices = header.split(',').flatMap((range) => {
     const [type = '', ...pairs] = range.toLowerCase().replace(/[\s"]/g, '').split(';')
     const format = FORMATS.get(type)
     if (!format) return []
@@ -41,15 +51,15 @@ function accepted(header: string): Wish[] {
     const weight = Number(parameters.get('q') ?? 1)
     return weight > 0 ? [{ format, parameters, weight }] : []
   })
-  return wishes.sort((a, b) => b.weight - a.weight)
+  return choices.sort((a, b) => Number(isSupported(b)) - Number(isSupported(a)) || b.weight - a.weight)
 }
 
-/** `?format=` goes before `Accept`. */
-export function negotiate(request: Pick<GatewayRequest, 'query' | 'header'>): Wish {
+/** `?format=` takes precedence over `Accept`. */
+export function negotiate(request: Pick<GatewayRequest, 'query' | 'header'>): ResponseFormat {
   const accept = request.header('accept')
-  const wishes = accept ? accepted(accept) : []
+  const choices = accept ? accepted(accept) : []
   const format = request.query.get('format')
-  if (!format) return wishes[0] ?? {}
-  if (isFormat(format)) return wishes.find((wish) => wish.format === format) ?? { format }
+  if (!format) return choices[0] ?? {}
+  if (isFormat(format)) return choices.find((choice) => choice.format === format) ?? { format }
   return badRequest(`There is no format ${quoted(format)}. Try raw, car, tar or zip.`)
 }

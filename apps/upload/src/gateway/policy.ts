@@ -1,6 +1,6 @@
-// What browsers and caches may do with an answer, for each form of URL.
+// What browsers and caches may do with a response, for each form of URL.
 import { type GatewaySettings, OPEN } from '#server'
-import type { Headers } from './answer.ts'
+import type { Answer, Headers } from './answer.ts'
 
 export interface Policy {
   headers: Headers
@@ -10,7 +10,7 @@ export interface Policy {
 
 const COMMON = { ...OPEN, 'access-control-expose-headers': '*', vary: 'accept' }
 
-/** Without `allow-same-origin` a page has an origin that is no one else's: no cookies, no storage, no workers. */
+/** Without `allow-same-origin` a page has an opaque origin: no cookies, no storage, no workers. */
 const SANDBOX = {
   'content-security-policy':
     'sandbox allow-scripts allow-forms allow-modals allow-downloads allow-pointer-lock allow-popups allow-popups-to-escape-sandbox',
@@ -40,3 +40,11 @@ const SECRET = {
 }
 
 export const SHARE_POLICY: Policy = { headers: SECRET, errorHeaders: SECRET, serviceWorkers: false }
+
+export function withPolicy(policy: Policy, { status, headers: own, body }: Answer): Answer {
+  const headers = Object.assign({}, status < 400 ? policy.headers : policy.errorHeaders, own)
+  // Safari shows no sandboxed PDF. With `nosniff`, only a PDF viewer opens this type, and it has no access to the origin.
+  // A 304 would replace the policy of the cached response, so it has none.
+  if (status === 304 || own['content-type'] === 'application/pdf') delete headers['content-security-policy']
+  return { status, headers, body }
+}

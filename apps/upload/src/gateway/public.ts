@@ -5,7 +5,7 @@ import type { GatewayDeps } from './dependencies.ts'
 import { badRequest, GatewayError } from './errors.ts'
 import { labelOf, originOf, type Subdomain } from './hosts.ts'
 import { parseCid } from './request.ts'
-import type { Exchange } from './respond.ts'
+import type { Content, Exchange } from './respond.ts'
 
 type Deps = Pick<GatewayDeps, 'gateway' | 'index'>
 
@@ -17,6 +17,12 @@ function checkEnabled({ gateway }: Deps): void {
   if (!gateway.enabled) throw new GatewayError(404, 'The gateway is turned off here.')
 }
 
+function servePublic({ index }: Deps, exchange: Exchange, address: Omit<Content, 'source' | 'owner'>): Promise<Answer> {
+  const { root, base, rest, isSite } = address
+  const owner = async (): Promise<string> => String(root)
+  return exchange.serve({ root, base, rest, isSite, owner, source: index.sources.public(exchange.signal) })
+}
+
 /** `/ipfs/?uri=ipfs://…`, which is how a browser hands an address to a gateway. */
 function routeUri(uri: string | null): Answer {
   if (/^ipns:/i.test(uri ?? '')) noIpns()
@@ -25,22 +31,22 @@ function routeUri(uri: string | null): Answer {
   return redirect(`/ipfs/${parseCid(cid)}${rest.replace(/[^!-~]+/g, encodeURIComponent)}`)
 }
 
-/** With `movesTo`, the request is sent on to the root's own origin below that URL. */
-export function servePath(deps: Deps, exchange: Exchange, movesTo?: string): Answer | Promise<Answer> {
+/** With `redirectTo`, the request is redirected to the root's own origin below that URL. */
+export function servePath(deps: Deps, exchange: Exchange, redirectTo?: string): Answer | Promise<Answer> {
   checkEnabled(deps)
-  const { path, request, signal } = exchange
+  const { path, request } = exchange
   const [, text, rest = ''] = /^\/[^/]*\/([^/]+)(.*)$/.exec(path) ?? []
   if (!text) return routeUri(request.query.get('uri'))
   const root = parseCid(text)
-  if (movesTo) return redirect(`${originOf(movesTo, root)}${rest || '/'}${request.search}`)
-  return exchange.serve({ root, base: `/ipfs/${text}`, rest, isSite: false }, deps.index.sources.public(signal))
+  if (redirectTo) return redirect(`${originOf(redirectTo, root)}${rest || '/'}${request.search}`)
+  return servePublic(deps, exchange, { root, base: `/ipfs/${text}`, rest, isSite: false })
 }
 
 export function serveSite(deps: Deps, exchange: Exchange, { label, namespace }: Subdomain): Answer | Promise<Answer> {
   checkEnabled(deps)
   if (namespace !== 'ipfs') noIpns()
-  const { path, request, signal } = exchange
+  const { path, request } = exchange
   const root = parseCid(label)
   if (label !== labelOf(root)) return redirect(originOf(deps.gateway.subdomainUrl ?? '', root) + path + request.search)
-  return exchange.serve({ root, base: '', rest: path, isSite: true }, deps.index.sources.public(signal))
+  return servePublic(deps, exchange, { root, base: '', rest: path, isSite: true })
 }

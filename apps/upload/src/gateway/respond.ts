@@ -1,35 +1,40 @@
-// What every answer of the gateway goes through: admission, the headers of its form of URL, errors, and sending.
+// What every response of the gateway goes through: limits, the headers of its form of URL, errors, and sending.
 import { Readable } from 'node:stream'
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
 import type { Context } from 'hono'
-import { type BlockSource, BlockUnavailable } from '#dag'
-import { REQUEST_STATUS } from '#protocol'
-import { type HttpEnv, toProtocolError } from '#server'
-import { Admission, type Ticket } from './admission.ts'
+import type { BlockSource } from '#dag'
+import type { HttpEnv } from '#server'
 import type { Answer } from './answer.ts'
 import type { GatewayDeps } from './dependencies.ts'
-import { badRequest, blocked, fromDagError, GatewayError } from './errors.ts'
+import { badRequest, toGatewayError } from './errors.ts'
+import { HeavyWork, type RunHeavy } from './heavy-work.ts'
+import { GatewayLimits, type ResponseLease } from './limits.ts'
 import { errorAnswer } from './pages/error.ts'
-import type { Policy } from './policy.ts'
+import { type Policy, withPolicy } from './policy.ts'
 import { GatewayReader } from './reader.ts'
 import { type GatewayRequest, parsePath } from './request.ts'
-import { begin, chunks, write } from './stream.ts'
+import { prefetch, write } from './stream.ts'
 
-/** A socket takes about this much at once, so a smaller body is no burden however slowly it is read. */
+/** A socket buffers about this much, so a smaller body holds no memory however slowly it is read. */
 const SMALL_BODY = 64 * 1024
+
+/** What a form of URL has found. The formats need nothing else. */
+export interface Content extends Pick<GatewayRequest, 'root' | 'base' | 'isSite' | 'item'> {
+  source: BlockSource
+  /** The URL's path after `base`. */
+  rest: string
+  /** Heavy work is shared fairly between owners. This is called only when there is some. */
+  owner(): string | Promise<string>
+}
 
 export interface Exchange {
   /** The path as it was sent, with dot segments resolved. */
   path: string
   client: string
   request: Pick<GatewayRequest, 'search' | 'query' | 'header'>
-  /** Aborts when the client goes. */
+  /** Aborts when the client disconnects. */
   signal: AbortSignal
-  /** Answers from these blocks. `rest` is the path after `base`. */
-  serve(
-    address: Pick<GatewayRequest, 'root' | 'base' | 'isSite'> & { rest: string },
-    source: BlockSource,
-  ): Promise<Answer>
+  serve(content: Content): Promise<Answer>
 }
 
 export type Respond = (
@@ -47,105 +52,90 @@ function readUrl(c: Context<HttpEnv>): Pick<Exchange, 'path' | 'request'> {
 
 const byConnection = new WeakMap<object, AbortController>()
 
-/** A signal is costly to make, and an answer is only ever given up together with its connection. */
+/** A signal is costly to make, and a response is only ever aborted together with its connection. */
 function controllerOf(connection: object = {}): AbortController {
   const controller = byConnection.get(connection) ?? new AbortController()
   byConnection.set(connection, controller)
   return controller
 }
 
-export function createResponder({ log, now, clientOf }: Pick<GatewayDeps, 'log' | 'now' | 'clientOf'>): Respond {
-  const admission = new Admission()
-  // The formats bring libraries that the start need not wait for.
-  let formats: typeof import('./serve.ts') | undefined
+const toResponse = (answer: Answer, body?: Answer['body'] | ReadableStream): Response =>
+  new Response((body ?? null) as BodyInit | null, answer)
 
-  /** What is not foreseen is logged. */
-  function explain(c: Context<HttpEnv>, thrown: unknown): GatewayError {
-    const error = fromDagError(thrown)
-    if (error instanceof GatewayError) return error
-    if (error instanceof BlockUnavailable) {
-      if (error.reason === 'blocked') return blocked()
-      const status = c.req.header('cache-control')?.includes('only-if-cached') ? 412 : 404
-      return new GatewayError(
-        status,
-        `The block ${error.cid} is not here. This gateway has only what is stored with it.`,
-      )
-    }
-    const { code, message, retryAfter } = toProtocolError(error, log, c.get('requestId'))
-    return new GatewayError(REQUEST_STATUS[code], message, retryAfter)
-  }
+export function createResponder({ log, now, clientOf }: Pick<GatewayDeps, 'log' | 'now' | 'clientOf'>): Respond {
+  const [limits, heavyWork] = [new GatewayLimits(), new HeavyWork()]
+  // The formats are loaded with the first request, so that their libraries do not slow the start.
+  let formats: typeof import('./serve.ts') | undefined
 
   return async (c, policy, handle) => {
     const { incoming, outgoing } = c.env ?? {}
     const { path, request } = readUrl(c)
     const client = clientOf(incoming)
-    const gone = controllerOf(incoming?.socket)
-    const { signal } = gone
-    let ticket: Ticket | undefined
+    const connection = controllerOf(incoming?.socket)
+    const { signal } = connection
+    const explain = (error: unknown) => toGatewayError(error, request, log, c.get('requestId'))
+    // A request counts as light until it has its first bytes, or turns out to be heavy.
+    const endLight = heavyWork.beginLight()
+    let lease: ResponseLease | undefined
     let reader: GatewayReader | undefined
 
-    // The ticket lasts until the work has ended and the answer has left.
-    let holders = 1
-    const letGo = (): void => void (--holders === 0 && ticket?.release())
-    if (outgoing?.destroyed) gone.abort()
+    // The lease lasts until the work has ended and the response has been sent.
+    let references = 1
+    const unref = (): void => void (--references === 0 && lease?.release())
+    if (outgoing?.destroyed) connection.abort()
     else if (outgoing) {
-      holders++
+      references++
       outgoing.once('close', () => {
-        if (!outgoing.writableFinished) gone.abort()
-        letGo()
+        if (!outgoing.writableFinished) connection.abort()
+        unref()
       })
     }
 
-    const withPolicy = ({ status, headers }: Answer): Answer => ({
-      status,
-      headers: Object.assign({}, status < 400 ? policy.headers : policy.errorHeaders, headers),
-    })
-    const whole = (answer: Answer, body?: Answer['body']): Response =>
-      new Response((body ?? null) as BodyInit | null, withPolicy(answer))
-
     try {
-      ticket = admission.admit(client)
-      const { memory, pause } = ticket
+      lease = limits.open(client)
+      const { memory, pause } = lease
       if (!policy.serviceWorkers && request.header('service-worker')) {
         badRequest('Service workers are not allowed here.')
       }
-      const serve: Exchange['serve'] = async ({ root, base, rest, isSite }, source) => {
+      const serve: Exchange['serve'] = async ({ root, base, isSite, item, source, rest, owner }) => {
         const { names, endsInSlash } = parsePath(rest)
         const { search, query, header } = request
+        let ownerId: string | undefined
+        const runHeavy: RunHeavy = async (work) => {
+          endLight()
+          ownerId ??= await owner()
+          return heavyWork.run(client, ownerId, work)
+        }
         formats ??= await import('./serve.ts')
-        reader = new GatewayReader(source, { memory, signal, pause }, admission.isCrowded)
-        return formats.serve({ root, base, names, endsInSlash, isSite, search, query, header }, reader, now())
+        reader = new GatewayReader(source, { memory, signal, pause }, limits.isBusy)
+        const parsed = { root, base, isSite, item, names, endsInSlash, search, query, header, runHeavy }
+        return formats.serve(parsed, reader, now())
       }
-      const answer = await handle({ path, client, request, signal, serve })
-      const { body } = answer
-      if (!body || c.req.method === 'HEAD') return whole(answer)
-      if (body instanceof Uint8Array) {
-        if (body.length > SMALL_BODY) ticket.beginDownload()
-        return whole(answer, body)
-      }
+      const answer = withPolicy(policy, await handle({ path, client, request, signal, serve }))
+      if (!answer.body || c.req.method === 'HEAD') return toResponse(answer)
 
-      ticket.beginDownload()
-      const stream = await begin(body, reader)
-      if (!stream.rest) return whole(answer, Buffer.concat(stream.held))
-      holders++
+      if (!(answer.body instanceof Uint8Array) || answer.body.length > SMALL_BODY) lease.beginDownload()
+      const body = answer.body instanceof Uint8Array ? answer.body : await prefetch(answer.body, reader)
+      if (body instanceof Uint8Array) return toResponse(answer, body)
+      references++
       if (!outgoing) {
-        const readable = Readable.from(chunks(stream, reader), { objectMode: false }).once('close', letGo)
-        return new Response(Readable.toWeb(readable) as ReadableStream, withPolicy(answer))
+        const readable = Readable.from(body, { objectMode: false }).once('close', unref)
+        return toResponse(answer, Readable.toWeb(readable) as ReadableStream)
       }
-      write(outgoing, withPolicy(answer), chunks(stream, reader))
+      write(outgoing, answer, body)
         .catch((error) => {
-          if (signal.aborted) return
-          log.info({ request: c.get('requestId'), cause: explain(c, error).status }, 'answer cut off')
+          if (!signal.aborted) log.info({ request: c.get('requestId'), cause: explain(error).status }, 'answer cut off')
         })
-        .finally(letGo)
+        .finally(unref)
       return RESPONSE_ALREADY_SENT
     } catch (error) {
-      // No one reads this. It is what proxies log for a client that has left.
+      // No one receives this. It is the status that proxies log for a client that has disconnected.
       if (signal.aborted) return new Response(null, { status: 499 })
-      const answer = await errorAnswer(explain(c, error), request.header('accept'))
-      return whole(answer, answer.body)
+      const answer = withPolicy(policy, await errorAnswer(explain(error), request.header('accept')))
+      return toResponse(answer, answer.body)
     } finally {
-      letGo()
+      endLight()
+      unref()
     }
   }
 }

@@ -1,8 +1,9 @@
 // All the ways in which stored bytes leave over HTTP.
 import type { Hono } from 'hono'
-import { type GatewaySettings, type HttpEnv, preflight } from '#server'
+import { type GatewaySettings, type HttpEnv, notFound, preflight } from '#server'
 import type { GatewayDeps } from './dependencies.ts'
 import { download } from './download.ts'
+import { GatewayError } from './errors.ts'
 import { hostName, hostOf, subdomainOf } from './hosts.ts'
 import { pathPolicy, SHARE_POLICY, sitePolicy } from './policy.ts'
 import { noIpns, servePath, serveSite } from './public.ts'
@@ -10,6 +11,9 @@ import { createResponder } from './respond.ts'
 import { serveShare } from './share.ts'
 
 const NOT_ALLOWED = { status: 405, headers: { allow: 'GET, HEAD, OPTIONS', 'content-length': '0' } }
+
+const OUTSIDE_CONTENT =
+  'There is nothing at this address. If a shared page led here, its link begins with "/", which leaves the shared folder.'
 
 /** Whether a `Host` header names a root's own origin, on which nothing else of the service may answer. */
 export function isGatewayHost(gateway: GatewaySettings, host: string | undefined): boolean {
@@ -36,10 +40,14 @@ export function mountGateway(app: Hono<HttpEnv>, deps: GatewayDeps): void {
     })
   }
   app.get('/ipfs/*', (c) => {
-    const movesTo = hostOf(c.req.url) === redirectingHost ? gateway.subdomainUrl : undefined
-    return respond(c, forPaths, (exchange) => servePath(deps, exchange, movesTo))
+    const redirectTo = hostOf(c.req.url) === redirectingHost ? gateway.subdomainUrl : undefined
+    return respond(c, forPaths, (exchange) => servePath(deps, exchange, redirectTo))
   })
   app.get('/ipns/*', (c) => respond(c, forPaths, noIpns))
   app.get('/share/*', (c) => respond(c, SHARE_POLICY, (exchange) => serveShare(deps, exchange)))
+  app.notFound((c) => {
+    const isBrowser = c.req.method === 'GET' && c.req.header('accept')?.includes('text/html')
+    return isBrowser ? respond(c, forPaths, () => Promise.reject(new GatewayError(404, OUTSIDE_CONTENT))) : notFound(c)
+  })
   app.get('/car/:cid', (c) => download(c, deps, deps.clientOf(c.env?.incoming)))
 }

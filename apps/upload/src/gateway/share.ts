@@ -1,24 +1,36 @@
 // `/share/<secret>/…` opens one CAR like the path form, and `/share/<secret>.car` is that CAR.
 
-import { BlockUnavailable } from '#dag'
+import { BlockUnavailable, NoSuchPath } from '#dag'
 import { findShare } from '../database/shares.ts'
 import { type Answer, redirect } from './answer.ts'
 import type { GatewayDeps } from './dependencies.ts'
 import { carAnswer } from './download.ts'
-import { blocked, GatewayError } from './errors.ts'
+import { blocked, fromDagError, GatewayError } from './errors.ts'
 import type { Exchange } from './respond.ts'
 
+/** A link in a sentence is often copied with the punctuation after it. */
+const PUNCTUATION = /[.,;:!)\]']{1,8}$/
+
 type Deps = Pick<GatewayDeps, 'database' | 'store' | 'index' | 'now'>
+
+/** Redirects to the path without its last mark. One at a time, since the name of a file may end in one too. */
+function withoutPunctuation({ path, request }: Exchange): Answer | undefined {
+  const bare = path.replace(PUNCTUATION, '')
+  if (bare === path) return undefined
+  return redirect((bare.endsWith('/') ? bare : path.slice(0, -1)) + request.search, 302)
+}
 
 export async function serveShare(deps: Deps, exchange: Exchange): Promise<Answer> {
   const { database, store, index, now } = deps
   const { path, request, client, signal } = exchange
-  const [, secret = '', car, rest = ''] = /^\/[^/]*\/([\w-]+)(?:(\.car)|(\/.*))?$/.exec(path) ?? []
+  // Below the root, punctuation may be part of a name.
+  const link = path.split('/').length > 3 ? path : path.replace(PUNCTUATION, '')
+  const [, secret = '', car, rest = ''] = /^\/[^/]*\/([\w-]+)(?:(\.car)|(\/.*))?$/.exec(link) ?? []
   const share = await findShare(database, secret, now())
   if (!share || share.blocked) {
     throw new GatewayError(404, 'This link does not work. It may have expired or been ended.')
   }
-  const { account, digest } = share
+  const { account, digest, name } = share
 
   if (car) {
     if (await index.holdsBlockedBlock(digest)) throw blocked()
@@ -26,20 +38,24 @@ export async function serveShare(deps: Deps, exchange: Exchange): Promise<Answer
     return carAnswer(request, store, share, client)
   }
 
-  const { root, unopenable } = (await index.describe(account, [digest])).get(digest) ?? {}
+  const { root, entry, unopenable } = (await index.describe(account, [digest])).get(digest) ?? {}
   const base = `/share/${secret}`
-  const isFront = rest.length <= 1 && !request.query.has('format')
+  const isTop = rest.replace(PUNCTUATION, '').length <= 1 && !request.query.has('format')
   if (!root || unopenable) {
-    if (isFront) return redirect(`${base}.car`, 302)
+    if (isTop) return redirect(`${base}.car`, 302)
     if (unopenable === 'indexing') throw new GatewayError(503, 'This content is being indexed. Try again shortly.', 5)
     throw new GatewayError(404, 'This content cannot be opened, only downloaded.')
   }
   try {
-    return await exchange.serve({ root, base, rest, isSite: false }, index.sources.ofCar(share, signal))
+    const [source, item] = [index.sources.ofCar(share, signal), name ? { name, entry } : undefined]
+    return await exchange.serve({ root, base, rest, isSite: false, item, source, owner: () => account })
   } catch (error) {
+    const retry = error instanceof NoSuchPath && withoutPunctuation(exchange)
+    if (retry) return retry
+    const refusal = fromDagError(error)
     const lacksRoot = error instanceof BlockUnavailable && error.reason === 'missing' && error.cid.equals(root)
-    const isOpaque = error instanceof GatewayError && [422, 501].includes(error.status)
-    if (isFront && (lacksRoot || isOpaque)) return redirect(`${base}.car`, 302)
+    const isOpaque = refusal instanceof GatewayError && [422, 501].includes(refusal.status)
+    if (isTop && (lacksRoot || isOpaque)) return redirect(`${base}.car`, 302)
     throw error
   }
 }

@@ -4,39 +4,39 @@ import { markSent } from '../index/read/sent.ts'
 import type { Answer } from './answer.ts'
 import type { GatewayReader } from './reader.ts'
 
-/** So much is made before the status is sent, so that a small answer that fails gets the status of its error. */
-const [HELD_BYTES, HELD_CHUNKS] = [64 * 1024, 64]
+/** So much of a body is made before the status is sent, so that a small response that fails gets an error status. */
+const [PREFETCH_BYTES, PREFETCH_CHUNKS] = [64 * 1024, 64]
 
-export interface Stream {
-  /** Made, and not yet sent. */
-  held: Uint8Array[]
-  /** Absent if `held` is all. */
-  rest?: AsyncIterator<Uint8Array>
-}
+/** Milliseconds. Some clients take a reset that arrives together with the last bytes for a normal end. */
+const RESET_DELAY = 50
 
-export async function begin(body: AsyncIterable<Uint8Array>, reader: GatewayReader | undefined): Promise<Stream> {
-  const rest = body[Symbol.asyncIterator]()
-  const held: Uint8Array[] = []
-  for (let bytes = 0; bytes < HELD_BYTES && held.length < HELD_CHUNKS; ) {
-    const { done, value } = await rest.next()
-    if (done) return { held }
+/** Makes the start of a body. Gives all of it as bytes if it is short, else as a stream. */
+export async function prefetch(
+  body: AsyncIterable<Uint8Array>,
+  reader: GatewayReader | undefined,
+): Promise<Uint8Array | AsyncIterable<Uint8Array>> {
+  const iterator = body[Symbol.asyncIterator]()
+  const start: Uint8Array[] = []
+  async function next(): Promise<Uint8Array | undefined> {
+    const { done, value } = await iterator.next()
+    if (done) return undefined
     if (value.length > 0) reader?.progress()
-    held.push(value)
-    bytes += value.length
+    return value
   }
-  return { held, rest }
-}
-
-export async function* chunks({ held, rest }: Stream, reader: GatewayReader | undefined): AsyncGenerator<Uint8Array> {
-  try {
-    for (let chunk = held.shift(); chunk; chunk = held.shift()) yield chunk
-    for (let next = await rest?.next(); next && !next.done; next = await rest?.next()) {
-      if (next.value.length > 0) reader?.progress()
-      yield next.value
+  async function* whole(): AsyncGenerator<Uint8Array> {
+    try {
+      for (let chunk = start.shift(); chunk; chunk = start.shift() ?? (await next())) yield chunk
+    } finally {
+      await iterator.return?.()
     }
-  } finally {
-    await rest?.return?.()
   }
+  for (let bytes = 0; bytes < PREFETCH_BYTES && start.length < PREFETCH_CHUNKS; ) {
+    const chunk = await next()
+    if (!chunk) return Buffer.concat(start)
+    start.push(chunk)
+    bytes += chunk.length
+  }
+  return whole()
 }
 
 function drained(response: ServerResponse): Promise<void> {
@@ -61,7 +61,7 @@ export async function write(response: ServerResponse, answer: Answer, body: Asyn
   } catch (error) {
     // The client must see that the body broke off. In HTTP/1.0 without a length, only a reset tells that.
     if (response.chunkedEncoding || answer.headers['content-length']) response.socket?.destroySoon()
-    else response.socket?.resetAndDestroy()
+    else setTimeout(() => response.socket?.resetAndDestroy(), RESET_DELAY)
     throw error
   }
 }

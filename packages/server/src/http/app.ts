@@ -19,7 +19,10 @@ export function preflight(c: Context): Response {
   })
 }
 
-/** Anything unforeseen is logged, and told to the client only as `unavailable`. */
+export const notFound = (c: Context): Response =>
+  c.json({ can: 'error/not-found', message: 'There is nothing at this address.' }, 404, OPEN)
+
+/** An unexpected error is logged, and the client is told only `unavailable`. */
 export function toProtocolError(error: unknown, log: Log, request: string): ProtocolError {
   if (error instanceof ProtocolError) return error
   log.error({ err: error, request }, 'request failed')
@@ -62,7 +65,7 @@ export function createApp(
     log[route === 'GET /health' ? 'debug' : 'info']({ request, route, status, ms: Math.round(ms) }, 'request')
   })
 
-  app.notFound((c) => c.json({ can: 'error/not-found', message: 'There is nothing at this address.' }, 404, OPEN))
+  app.notFound(notFound)
 
   app.onError((thrown, c) => {
     const error = toProtocolError(thrown, log, c.get('requestId'))

@@ -3,13 +3,13 @@ import type { Pause } from '#protocol'
 
 const SLICE_MS = 8
 
-/** For one long job: lets other clients have a turn whenever it has run for a few milliseconds. */
-export function timeSlices(nextTurn: () => Promise<void> = setImmediate): Pause {
-  let until = performance.now() + SLICE_MS
+/** For one long task: yields to the event loop whenever the task has run for a few milliseconds. */
+export function timeSlices(nextTurn: () => Promise<void> = setImmediate, now = (): number => performance.now()): Pause {
+  let until = now() + SLICE_MS
   return () => {
-    if (performance.now() < until) return undefined
+    if (now() < until) return undefined
     return nextTurn().then(() => {
-      until = performance.now() + SLICE_MS
+      until = now() + SLICE_MS
     })
   }
 }

@@ -3,16 +3,18 @@ import type { CID } from 'multiformats/cid'
 import type { Reader } from '#dag'
 import { type Answer, notModified, saveAs } from '../answer.ts'
 import { badRequest } from '../errors.ts'
+import { inTurns } from '../heavy-work.ts'
 import { MEDIA_TYPES } from '../negotiate.ts'
-import type { GatewayRequest } from '../request.ts'
+import { type GatewayRequest, itemNameOf } from '../request.ts'
 import { isSafeName, readTree } from './archive-entries.ts'
 import { encodeTar } from './tar.ts'
 import { encodeZip } from './zip.ts'
 
 /** What people expect to unpack: a file or folder named like the one they asked for. */
-function zipName({ query, names }: GatewayRequest, isFile: boolean): string | undefined {
-  const given = query.get('filename')?.replace(/\.zip$/i, '')
-  const choices = isFile ? [names.at(-1), given] : [given, names.at(-1)]
+function zipName(request: GatewayRequest, isFile: boolean): string | undefined {
+  const own = itemNameOf(request) ?? request.names.at(-1)
+  const given = request.query.get('filename')?.replace(/\.zip$/i, '')
+  const choices = isFile ? [own, given] : [given, own]
   // Windows would take a backslash or a colon here for the start of an absolute path.
   return choices.find((name) => name && isSafeName(name) && !/[\\:]/.test(name))
 }
@@ -38,5 +40,5 @@ export async function serveArchive(
   const entries = readTree(reader, cid, name)
   const time = Math.floor(now / 1000)
   const body = format === 'tar' ? encodeTar(entries, time) : encodeZip(entries, time, reader.memory)
-  return notModified(request, etag) ?? { status: 200, headers, body }
+  return notModified(request, etag) ?? { status: 200, headers, body: inTurns(request.runHeavy, body) }
 }

@@ -4,10 +4,15 @@ import { CODEC, chunksOf, type Reader, type Selection, select, type Target } fro
 import { encodeCar } from '#protocol'
 import { type Answer, notModified, saveAs } from '../answer.ts'
 import { badRequest } from '../errors.ts'
-import { MEDIA_TYPES, type Wish } from '../negotiate.ts'
+import { inTurns } from '../heavy-work.ts'
+import { CAR_PARAMETERS, MEDIA_TYPES, type ResponseFormat } from '../negotiate.ts'
 import type { GatewayRequest } from '../request.ts'
 
-function oneOf<Value extends string>(name: string, given: string | undefined, values: [Value, ...Value[]]): Value {
+function oneOf<Value extends string>(
+  name: string,
+  given: string | undefined,
+  values: readonly [Value, ...Value[]],
+): Value {
   if (!given) return values[0]
   return values.find((value) => value === given) ?? badRequest(`${name} must be ${values.join(' or ')}.`)
 }
@@ -21,16 +26,16 @@ function parseBytes(text: string): Selection['bytes'] {
   return [first, last]
 }
 
-export function parseSelection(query: URLSearchParams, { parameters }: Wish): Selection {
-  const option = <Value extends string>(name: string, values: [Value, ...Value[]]): Value =>
-    oneOf(`The CAR's ${name}`, query.get(`car-${name}`) ?? parameters?.get(name), values)
-  option('version', ['1'])
-  option('order', ['dfs', 'unk'])
+export function parseSelection(query: URLSearchParams, { parameters }: ResponseFormat): Selection {
+  const option = (name: keyof typeof CAR_PARAMETERS): string =>
+    oneOf<string>(`The CAR's ${name}`, query.get(`car-${name}`) ?? parameters?.get(name), CAR_PARAMETERS[name])
+  option('version')
+  option('order')
   const bytes = query.get('entity-bytes')
   return {
     scope: oneOf('dag-scope', query.get('dag-scope') || (bytes ? 'entity' : 'all'), ['block', 'entity', 'all']),
     bytes: parseBytes(bytes || '0:*'),
-    duplicates: option('dups', ['n', 'y']) === 'y',
+    duplicates: option('dups') === 'y',
   }
 }
 
@@ -44,8 +49,13 @@ async function* encode(reader: Reader, target: Target, selection: Selection): As
   }
 }
 
-export async function serveCar(request: GatewayRequest, reader: Reader, target: Target, wish: Wish): Promise<Answer> {
-  const selection = parseSelection(request.query, wish)
+export async function serveCar(
+  request: GatewayRequest,
+  reader: Reader,
+  target: Target,
+  wanted: ResponseFormat,
+): Promise<Answer> {
+  const selection = parseSelection(request.query, wanted)
   await reader.size(target.cid)
   const { root, names } = request
   const etag = `W/"${root}.car.${hash('sha256', JSON.stringify([names, selection])).slice(0, 16)}"`
@@ -55,5 +65,7 @@ export async function serveCar(request: GatewayRequest, reader: Reader, target: 
     'content-disposition': saveAs(request, `${[root, ...names.slice(-1)].join('_')}.car`),
     'accept-ranges': 'none',
   }
-  return notModified(request, etag) ?? { status: 200, headers, body: encode(reader, target, selection) }
+  const blocks = encode(reader, target, selection)
+  const body = selection.scope === 'block' ? blocks : inTurns(request.runHeavy, blocks)
+  return notModified(request, etag) ?? { status: 200, headers, body }
 }

@@ -4,7 +4,9 @@ import { cidText } from '#protocol'
 import { type Answer, disposition, type Headers, notModified } from '../answer.ts'
 import { rangeOf } from '../range.ts'
 import type { GatewayRequest } from '../request.ts'
-import { SNIFFED_BYTES, typeByContent, typeByName, UNKNOWN_TYPE } from './media-type.ts'
+import { type Sample, takesCharset, typeByContent, typeByName, UNKNOWN_TYPE, withCharset } from './media-type.ts'
+
+const SAMPLE_BYTES = 64 * 1024
 
 export const bodyOf = (reader: Reader, file: FileNode, from = 0, to = file.size): Answer['body'] =>
   file.links.length > 0 ? readFile(reader, file, from, to) : file.data.subarray(from, to)
@@ -17,7 +19,7 @@ export function serveBytes(
   headers: Headers & { etag: string },
 ): Answer {
   const { size } = file
-  // No range of an empty file can be written down.
+  // An empty file has no valid range, so the header is ignored.
   const range = size > 0 ? rangeOf(request, headers.etag, size) : undefined
   if (range === 'unsatisfiable') {
     return { status: 416, headers: { 'content-range': `bytes */${size}`, 'content-length': '0' } }
@@ -29,31 +31,50 @@ export function serveBytes(
   return { status: range ? 206 : 200, headers, body: bodyOf(reader, file, from, to) }
 }
 
-export async function typeOf(reader: Reader, file: FileNode, name: string): Promise<string> {
+/** A file of one block is in memory already, so all of it is looked at. */
+async function sampleOf(reader: Reader, file: FileNode): Promise<Sample | undefined> {
   try {
-    return typeByName(name) ?? typeByContent(Buffer.from(await readStart(reader, file, SNIFFED_BYTES)))
+    const { data, links, size } = file
+    const bytes = links.length === 0 && data instanceof Uint8Array ? data : await readStart(reader, file, SAMPLE_BYTES)
+    return { bytes: Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), isWhole: bytes.length === size }
   } catch (error) {
-    // A range may be here although the first block is not.
-    if (error instanceof BlockUnavailable) return UNKNOWN_TYPE
+    // The requested range may be here although the first block is not.
+    if (error instanceof BlockUnavailable) return undefined
     throw error
   }
 }
 
-/** `cid` is what the URL names: for an `index.html`, its folder. */
-export async function serveFile(
-  request: GatewayRequest,
-  reader: Reader,
-  { cid, file, name }: { cid: CID; file: FileNode; name: string },
-): Promise<Answer> {
+/** `Content-Type`, and `Content-Encoding` for a compressed SVG. The file is read only where its name does not suffice. */
+export async function typeHeaders(reader: Reader, file: FileNode, name: string): Promise<Headers> {
+  const [named, isSvgz] = [typeByName(name), /\.svgz$/i.test(name)]
+  const sample = !named || takesCharset(named) || isSvgz ? await sampleOf(reader, file) : undefined
+  if (!sample) return { 'content-type': named ?? UNKNOWN_TYPE }
+  const headers: Headers = { 'content-type': withCharset(named ?? typeByContent(sample), sample) }
+  if (isSvgz && typeByContent(sample) === 'application/gzip') headers['content-encoding'] = 'gzip'
+  return headers
+}
+
+export interface NamedFile {
+  /** What the URL names: for an `index.html`, its folder. */
+  cid: CID
+  file: FileNode
+  name: string
+  /** The name to save it under, if that is not the end of the URL. */
+  savedAs?: string
+}
+
+export async function serveFile(request: GatewayRequest, reader: Reader, named: NamedFile): Promise<Answer> {
+  const { cid, file, name } = named
   const etag = `"${cidText(cid)}"`
   const unchanged = notModified(request, etag)
   if (unchanged) return unchanged
   const given = request.query.get('filename')
-  const type = (given && typeByName(given)) || (await typeOf(reader, file, name))
-  const headers: Headers & { etag: string } = { etag, 'content-type': type }
-  const isDownload = request.query.get('download') === 'true'
-  if (given || isDownload) {
-    headers['content-disposition'] = disposition(isDownload ? 'attachment' : 'inline', given || name || String(cid))
+  const headers = Object.assign(await typeHeaders(reader, file, given && typeByName(given) ? given : name), { etag })
+  const [savedAs, isDownload] = [given || named.savedAs, request.query.get('download') === 'true']
+  if (savedAs || isDownload) {
+    headers['content-disposition'] = disposition(isDownload ? 'attachment' : 'inline', savedAs || name || String(cid))
   }
+  // A client would decode the body, and save other bytes than were stored.
+  if (isDownload) delete headers['content-encoding']
   return serveBytes(request, reader, file, headers)
 }

@@ -1,8 +1,16 @@
+// The `Content-Type` of a file, from its name and its first bytes.
+import { isUtf8 } from 'node:buffer'
 import mime from 'mime'
 
-/** How much of a file `typeByContent` wants. */
-export const SNIFFED_BYTES = 1024
+/** Signatures, and declarations of a character set, lie within so many bytes. */
+const SNIFFED_BYTES = 1024
 export const UNKNOWN_TYPE = 'application/octet-stream'
+
+/** The start of a file. */
+export interface Sample {
+  bytes: Buffer
+  isWhole: boolean
+}
 
 /** How files begin, as Latin-1. The first that matches counts. */
 const SIGNATURES = Object.entries({
@@ -34,18 +42,24 @@ const SIGNATURES = Object.entries({
   'application/wasm': '\0asm',
   'font/woff': 'wOFF',
   'font/woff2': 'wOF2',
-  'text/plain; charset=utf-16le': '\xff\xfe',
-  'text/plain; charset=utf-16be': '\xfe\xff',
 }).map(([type, start]) => ({ type, pattern: new RegExp(`^(?:${start})`, 's') }))
 
-/** Pages and XML can name their own encoding, which a header would override. */
-function withCharset(type: string): string {
-  return /^text\/(?!html|xml)/.test(type) ? `${type}; charset=utf-8` : type
+const BYTE_ORDER_MARKS: Record<string, string> = { fffe: 'utf-16le', feff: 'utf-16be' }
+/** A header would override what a page or a style sheet says of itself. */
+const DECLARES_CHARSET: Record<string, RegExp> = {
+  'text/html': /<meta[^>]+charset\s*=|^<\?xml[^>]+encoding/i,
+  'text/css': /^@charset "/,
 }
 
+const byteOrderOf = ({ bytes }: Sample): string | undefined => BYTE_ORDER_MARKS[bytes.toString('hex', 0, 2)]
+
+/** XML always says its own character set. */
+export const takesCharset = (type: string): boolean => type.startsWith('text/') && type !== 'text/xml'
+
 export function typeByName(name: string): string | undefined {
-  const type = name.includes('.') && mime.getType(name.slice(name.lastIndexOf('.') + 1))
-  return type ? withCharset(type) : undefined
+  const extension = /\.([^.]+)$/.exec(name)?.[1]?.toLowerCase()
+  // The library says `application/node`, which browsers refuse to run.
+  return extension === 'cjs' ? 'text/javascript' : (extension && mime.getType(extension)) || undefined
 }
 
 function isJson(text: string): boolean {
@@ -62,13 +76,25 @@ function typeOfText(text: string, isWhole: boolean): string {
     return 'text/html'
   }
   if (text.startsWith('<?xml')) return 'text/xml'
-  return (isWhole ? isJson(text) : /^(\[\s*)?\{\s*"/.test(text)) ? 'application/json' : withCharset('text/plain')
+  return (isWhole ? isJson(text) : /^(\[\s*)?\{\s*"/.test(text)) ? 'application/json' : 'text/plain'
 }
 
-export function typeByContent(start: Buffer): string {
+export function typeByContent(sample: Sample): string {
+  const start = sample.bytes.subarray(0, SNIFFED_BYTES)
   const latin = start.toString('latin1')
   const known = SIGNATURES.find(({ pattern }) => pattern.test(latin))
   if (known) return known.type
+  if (byteOrderOf(sample)) return 'text/plain'
   const isBinary = start.some((byte) => byte < 9 || (byte > 13 && byte < 32 && byte !== 27))
   return isBinary ? UNKNOWN_TYPE : typeOfText(start.toString().trimStart(), start.length < SNIFFED_BYTES)
+}
+
+/** Text that is not UTF-8 gets no label: a browser detects a legacy encoding better than a guess here would. */
+export function withCharset(type: string, sample: Sample): string {
+  const { bytes, isWhole } = sample
+  if (!takesCharset(type) || DECLARES_CHARSET[type]?.test(bytes.toString('latin1', 0, SNIFFED_BYTES))) return type
+  // A sample may end within a character.
+  const looksUtf8 = (isWhole ? [0] : [0, 1, 2, 3]).some((cut) => isUtf8(bytes.subarray(0, bytes.length - cut)))
+  const charset = byteOrderOf(sample) ?? (looksUtf8 && 'utf-8')
+  return charset ? `${type}; charset=${charset}` : type
 }

@@ -3,7 +3,7 @@ import type { CID } from 'multiformats/cid'
 import { CODEC, type FileNode, type FolderNode, fileOf, findEntry, isFolder, type Reader } from '#dag'
 import { type Answer, notModified, redirect } from '../answer.ts'
 import { GatewayError } from '../errors.ts'
-import { formatPath, type GatewayRequest } from '../request.ts'
+import { formatPath, type GatewayRequest, itemNameOf } from '../request.ts'
 import { serveBytes, serveFile } from './file.ts'
 import { serveListing } from './listing.ts'
 
@@ -22,7 +22,10 @@ export async function serveUnixFs(request: GatewayRequest, reader: Reader, cid: 
   if (unchanged) return reader.size(cid).then(() => unchanged)
 
   const node = await reader.node(cid)
-  if (node.kind === 'file') return serveFile(request, reader, { cid, file: node, name: names.at(-1) ?? '' })
+  if (node.kind === 'file') {
+    const savedAs = itemNameOf(request)
+    return serveFile(request, reader, { cid, file: node, name: names.at(-1) ?? savedAs ?? '', savedAs })
+  }
   if (node.kind === 'symlink') {
     // Its target is given as text, and never followed.
     const headers = { etag: `"${cid}"`, 'content-type': 'inode/symlink' }

@@ -12,13 +12,15 @@ export interface Row {
   size?: number
 }
 
-interface Listing {
+export interface Listing {
   request: GatewayRequest
   cid: CID
   rows: Row[]
   isFirst: boolean
-  /** Where the next page begins. */
+  /** The query of the next page. */
   next: string | undefined
+  /** The number of entries in the folder. Absent if it is too large to be counted and sorted. */
+  total?: number
 }
 
 const STYLE = `
@@ -45,7 +47,6 @@ const ICONS = raw(`<svg style="display:none">
 
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB']
 const NOTES = { file: '', folder: '', other: '', symlink: 'link', absent: 'not here' }
-const collator = new Intl.Collator('en', { numeric: true })
 
 function formatSize(bytes: number): string {
   const power = Math.floor(Math.log2(Math.max(bytes, 1)) / 10)
@@ -72,16 +73,18 @@ function heading(trail: string[]): Html[] {
   })
 }
 
-export function listingPage({ request, cid, rows, isFirst, next }: Listing): Promise<Answer> {
-  const { root, names } = request
-  const trail = [shorten(String(root)), ...names]
+export function listingPage({ request, cid, rows, isFirst, next, total }: Listing): Promise<Answer> {
+  const { root, names, item } = request
+  const trail = [item?.name ?? shorten(String(root)), ...names]
   const isFolder = ({ kind }: Row): number => Number(kind === 'folder')
-  const sorted = rows.toSorted((a, b) => isFolder(b) - isFolder(a) || collator.compare(a.name, b.name))
   const isPaged = !isFirst || next !== undefined
-  const count = `${rows.length} ${rows.length === 1 ? 'entry' : 'entries'}${isPaged ? ' on this page' : ''}`
+  // Only one page is inspected at a time, so folders can come first only if there is no other.
+  const sorted = isPaged ? rows : rows.toSorted((a, b) => isFolder(b) - isFolder(a))
+  const count =
+    total === undefined ? `${rows.length} on this page, not sorted` : `${total} ${total === 1 ? 'entry' : 'entries'}`
   const pages = html`<nav>
 ${isFirst ? html`<span></span>` : html`<a class="button" href="./">First page</a>`}
-${next && html`<a class="button" rel="next" href="?from=${next}">Next page</a>`}
+${next && html`<a class="button" rel="next" href="?${next}">Next page</a>`}
 </nav>`
   const content = html`${ICONS}<header>
 <div><h1>${heading(trail)}</h1><p class="muted">${count} · <code>${String(cid)}</code></p></div>
