@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process'
+import { hash, randomBytes } from 'node:crypto'
 import dns from 'node:dns'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
@@ -6,7 +7,7 @@ import { createServer, request } from 'node:http'
 import { createServer as createTlsServer } from 'node:https'
 import { connect, createServer as createTcpServer } from 'node:net'
 import { join } from 'node:path'
-import { text } from 'node:stream/consumers'
+import { buffer, text } from 'node:stream/consumers'
 import tls from 'node:tls'
 import { afterEach, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { discover, useNetwork } from '#client/internal'
@@ -82,6 +83,25 @@ test('requests, redirects and uploads go through HTTP_PROXY, whose own pages are
   vi.stubEnv('HTTP_PROXY', proxy.at)
   expect(await failure(origin)).toMatch(/HTTP 407.* wants a user and password/)
 })
+
+test.each(['directly', 'through a proxy'])(
+  'an upload %s arrives intact, and a failed read is no network error',
+  async (way) => {
+    if (way !== 'directly') vi.stubEnv('HTTP_PROXY', (await startProxy()).url)
+    const server = createServer((incoming, outgoing) =>
+      buffer(incoming).then(
+        (body) => outgoing.end(hash('sha256', body)),
+        () => {},
+      ),
+    )
+    const bytes = randomBytes(9 * 2 ** 20)
+    const upload = { url: `http://localhost:${await listening(server)}/`, headers: {}, size: bytes.length, onSent() {} }
+    expect(String(Buffer.from((await put({ ...upload, parts: [bytes] })).body))).toBe(hash('sha256', bytes))
+    const failure = new Error('The file has changed')
+    const unreadable = { size: 2 ** 20, slice: () => unreadable, arrayBuffer: () => Promise.reject(failure) }
+    await expect(put({ ...upload, parts: [bytes.subarray(2 ** 20), unreadable] })).rejects.toBe(failure)
+  },
+)
 
 async function startSocks() {
   const names = []
