@@ -19,12 +19,12 @@ test('a DAG that expands without end and gives nothing is refused, or passed ove
 
 test('depth is bounded, and a long chain is still a CAR', async () => {
   const { add, get } = await testGateway()
-  const deepFile = await add(nested(500, raw('x'), (child) => file([child])))
-  expect(await get(deepFile)).toMatchObject({ status: 422, text: expect.stringContaining('128 blocks deep') })
-  expect(cidsIn(await get(deepFile, '?format=car'))).toHaveLength(501)
+  const deepFile = await add(nested(600, raw('x'), (child) => file([child])))
+  expect(await get(deepFile)).toMatchObject({ status: 422, text: expect.stringContaining('512 links deep') })
+  expect(cidsIn(await get(deepFile, '?format=car'))).toHaveLength(601)
   const deepFolder = await add(nested(100, raw('x'), (child) => folder({ ['a'.repeat(100)]: child })))
   expect((await get(deepFolder, '?format=tar')).cut).toBe(true)
-  const deepShard = await add(nested(9, shard([]), (child) => shard(times(256, (index) => [hex(index), child]))))
+  const deepShard = await add(nested(520, shard([]), (child) => shard(times(256, (index) => [hex(index), child]))))
   for (const rest of ['/a', '/']) expect((await get(deepShard, rest)).status).toBe(422)
 })
 
@@ -34,17 +34,20 @@ test('lying sizes and broken blocks are errors of the content, not of the servic
   for (const dag of [
     file([four], { sizes: [3] }),
     file([four], { sizes: [2 ** 50] }),
-    file([four, four], { sizes: [4] }),
     file([four, four], { sizes: [2 ** 60, 4] }),
     file([folder({})], { sizes: [4] }),
     block(0x70, Buffer.from('not protobuf')),
   ]) {
     expect((await get(await add(dag), '?filename=a.txt')).status).toBe(422)
   }
+  // Some tools leave the sizes out.
+  const unsized = await add(file([four, file([four, four], { sizes: [] })], { sizes: [] }))
+  expect((await get(unsized)).text).toBe('fourfourfour')
+  expect((await get(unsized, '', { range: 'bytes=3-8' })).text).toBe('rfourf')
   expect(await get(await add(file([large, four], { sizes: [100_000, 3] })))).toMatchObject({ status: 200, cut: true })
   const deep = await add(block(0x71, Buffer.concat([Buffer.alloc(500_000, 0x81), Buffer.of(0)])))
   for (const rest of ['/0', '?format=car']) expect((await get(deep, rest)).status).toBe(422)
-  expect((await get(await add(folder({ a: inline(raw(randomBytes(600))) })), '/a')).status).toBe(422)
+  expect((await get(await add(folder({ a: inline(raw(randomBytes(129))) })), '/a')).status).toBe(422)
   expect(logs.filter((line) => /"level":"(warn|error)"/.test(line))).toEqual([])
 })
 

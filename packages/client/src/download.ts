@@ -1,6 +1,6 @@
 import type { CID } from 'multiformats/cid'
+import { createSha256 } from '#dag'
 import { CAR_TYPE, contentLink, LIMITS } from '#protocol'
-import { createSha256 } from './content/hash.ts'
 import { singleFile } from './content/unpack.ts'
 import { CarportError } from './errors.ts'
 import { toLink } from './link.ts'

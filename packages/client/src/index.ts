@@ -1,4 +1,6 @@
 // `carport/client`. What is exported here can never change; internal.ts is for our own apps.
+
+export type { BlobLike, PathEntry } from '#dag'
 export {
   type DelegationRecord,
   generateKey,
@@ -12,9 +14,7 @@ export {
 export type { Account, Client, Receipt } from './client.ts'
 export type { Confirmation, WaitOptions } from './confirmation.ts'
 export { type ConnectOptions, connect, type TokenConnectOptions } from './connect.ts'
-export type { BlobLike } from './content/blob.ts'
 export type { Car, Content, PackOptions } from './content/pack.ts'
-export type { PathEntry } from './content/tree.ts'
 export type { Ability, DelegateOptions, Delegation, TokenOptions } from './delegation.ts'
 export { CarportError, type CarportErrorCode } from './errors.ts'
 export type { ImportOptions } from './import/import.ts'

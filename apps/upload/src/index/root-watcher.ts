@@ -1,11 +1,8 @@
 // Works out, in the one pass over a CAR and from its own blocks alone, what its root is.
-import * as dagPb from '@ipld/dag-pb'
-import { UnixFS } from 'ipfs-unixfs'
-import { varint } from 'multiformats'
 import type { CID } from 'multiformats/cid'
-import * as raw from 'multiformats/codecs/raw'
+import { CODEC, decodeNode, InvalidDag, isFolder, isInline, isRaw, MAX_NAME_BYTES } from '#dag'
 import type { Block } from './car-parser.ts'
-import { IDENTITY, keyOf } from './multihashes.ts'
+import { keyOf } from './multihashes.ts'
 
 export interface RootInfo {
   root?: CID
@@ -27,44 +24,31 @@ interface Seen {
   bytes?: Uint8Array
 }
 
-const LARGEST_NODE = 1025 * 1024
-const LONGEST_ROOT = 1024
-const LINK_TAG = 0x12
+const MAX_NODE_BYTES = 1025 * 1024
+const MAX_ROOT_BYTES = 1024
 /** It goes into a URL, and into Postgres, which takes no NUL. U+FFFD stands for bytes that were no UTF-8. */
 const USABLE_NAME = /^(?!\.\.?$)[^/\p{Cc}\uFFFD]{1,255}$/u
 
-/** Two links tell as much as all, and decoding a hundred thousand would take long. */
-function withTwoLinks(bytes: Uint8Array): Uint8Array {
-  const fields: Uint8Array[] = []
-  for (let at = 0, links = 0; at < bytes.length && fields.length < 4; ) {
-    const [length, lengthBytes] = varint.decode(bytes, at + 1)
-    const end = at + 1 + lengthBytes + length
-    if (bytes[at] !== LINK_TAG || ++links <= 2) fields.push(bytes.subarray(at, end))
-    at = end
-  }
-  return Buffer.concat(fields)
-}
-
-function nodeOf({ code }: CID, { size, bytes }: Omit<Seen, 'key'>): Node {
-  if (code === raw.code) return { kind: 'file', fileSize: size }
-  if (code !== dagPb.code || !bytes) return {}
+function nodeOf(cid: CID, { size, bytes }: Omit<Seen, 'key'>): Node {
+  if (isRaw(cid)) return { kind: 'file', fileSize: size }
+  if (!bytes) return {}
   try {
-    const { Data, Links } = dagPb.decode(withTwoLinks(bytes))
-    if (!Data) return {}
-    const node = UnixFS.unmarshal(Data)
-    if (node.type === 'file' || node.type === 'raw') return { kind: 'file', fileSize: Number(node.fileSize()) }
-    if (!node.isDirectory()) return {}
-    const [{ Name = '', Hash, Tsize } = {}, another] = Links
-    const wraps = node.type === 'directory' && Hash && !another && USABLE_NAME.test(Name)
-    return { kind: 'folder', only: wraps ? { name: Name, cid: Hash, size: Tsize } : undefined }
-  } catch {
-    return {}
+    const node = decodeNode(cid, bytes)
+    if (node.kind === 'file') return { kind: 'file', fileSize: node.size }
+    if (!isFolder(node)) return {}
+    const { kind, links } = node
+    const name = kind === 'folder' && links.length === 1 && links.nameLength(0) <= MAX_NAME_BYTES ? links.name(0) : ''
+    if (!USABLE_NAME.test(name)) return { kind: 'folder' }
+    return { kind: 'folder', only: { name, cid: links.cid(0), size: links.dagSize(0) } }
+  } catch (error) {
+    if (error instanceof InvalidDag) return {}
+    throw error
   }
 }
 
 function inlineNode(cid: CID): Node | undefined {
-  const { code, digest } = cid.multihash
-  return code === IDENTITY ? nodeOf(cid, { size: digest.length, bytes: digest }) : undefined
+  const { digest } = cid.multihash
+  return isInline(cid) ? nodeOf(cid, { size: digest.length, bytes: digest }) : undefined
 }
 
 /** Packers put a wrapped file's node either after the root or last before it, so one earlier node is enough to keep. */
@@ -77,14 +61,14 @@ export class RootWatcher {
   #lastNode?: Seen
 
   root(cid: CID): void {
-    if (cid.bytes.length > LONGEST_ROOT) return
+    if (cid.bytes.length > MAX_ROOT_BYTES) return
     this.#root = cid
     this.#await(cid)
   }
 
   wants({ key, codec, size }: Block): boolean {
-    if (!this.#awaited || codec !== dagPb.code || size > LARGEST_NODE) return false
-    return key === this.#awaited.key || (!this.#rootNode && this.#root?.code === dagPb.code)
+    if (!this.#awaited || codec !== CODEC.dagPb || size > MAX_NODE_BYTES) return false
+    return key === this.#awaited.key || (!this.#rootNode && this.#root?.code === CODEC.dagPb)
   }
 
   block({ key, size }: Block, bytes?: Uint8Array): void {
@@ -95,7 +79,7 @@ export class RootWatcher {
   info(): RootInfo {
     const only = this.#rootNode?.only
     // A raw block is a file wherever it lies, and its link states its size.
-    const entry = this.#entryNode ?? (only?.cid.code === raw.code ? { kind: 'file', fileSize: only.size } : undefined)
+    const entry = this.#entryNode ?? (only?.cid.code === CODEC.raw ? { kind: 'file', fileSize: only.size } : undefined)
     const isWrapped = entry?.kind === 'file'
     const fileSize = isWrapped ? entry.fileSize : this.#rootNode?.fileSize
     return {

@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto'
 import fc from 'fast-check'
 import { createDirectoryEncoderStream, createFileEncoderStream } from 'ipfs-car'
 import { describe, expect, test } from 'vitest'
+import { chunksOf, toBlob } from '#dag'
 import { encodeCar } from '#protocol'
-import { carOf, carV2, linkOfCar, randomCar, rawBlock } from '#test/cars'
-import { toBlob } from './blob.ts'
+import { carOf, carV2, linkOfCar, randomCar, rawBlock, unixFsBlock } from '#test/cars'
 import { leastCarSize, pack } from './pack.ts'
 import { unpack } from './unpack.ts'
 
@@ -23,7 +23,7 @@ async function filesIn(car) {
   for await (const entry of (await unpack(await toBlob(car.parts))).entries) {
     if (entry.type !== 'file') continue
     const pieces = []
-    for await (const { part } of entry.pieces) pieces.push(Buffer.from(await part.arrayBuffer()))
+    for await (const { data } of entry.pieces) for await (const chunk of chunksOf(data)) pieces.push(chunk)
     files[entry.path.join('/')] = Buffer.concat(pieces).toString()
   }
   return files
@@ -152,6 +152,13 @@ describe('a file named .car', () => {
     ['a CAR with junk after it', Buffer.concat([v1, Buffer.alloc(50, 7)]), /damaged at byte/],
   ])('is refused if it is %s', async (_, bytes, message) => {
     await expect(packCar(bytes)).rejects.toMatchObject({ code: 'bad-car', message: expect.stringMatching(message) })
+  })
+
+  test('is incomplete if it lacks a block of its root', async () => {
+    const leaf = rawBlock(Buffer.from('leaf'))
+    const folder = unixFsBlock('directory', [['a', leaf]])
+    expect((await packCar(carOf(folder))).incomplete).toBe(true)
+    expect(await packCar(carOf(folder, leaf))).not.toHaveProperty('incomplete')
   })
 
   test('is refused wherever it is cut, but for the end of its header', async () => {

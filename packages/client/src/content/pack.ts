@@ -1,12 +1,22 @@
 import type { CID } from 'multiformats/cid'
+import {
+  type BlobLike,
+  createSha256,
+  findMissingBlock,
+  type ItemOptions,
+  ItemPacker,
+  leastPackedSize,
+  openCarFile,
+  type Part,
+  type PathEntry,
+  readParts,
+  sizeOf,
+  treeOf,
+} from '#dag'
 import { contentLink, encodeCar } from '#protocol'
 import { CarportError } from '../errors.ts'
 import type { TransferOptions } from '../options.ts'
-import { type BlobLike, type Part, readParts, sizeOf } from './blob.ts'
-import { scanCar } from './car-reader.ts'
-import { createSha256 } from './hash.ts'
-import { type PathEntry, treeOf } from './tree.ts'
-import { leastPackedSize, UnixFsWriter } from './unixfs.ts'
+import { rethrow } from './dag.ts'
 
 /** A File or a Blob; or a folder, as its files, empty folders and symbolic links with their paths inside it. */
 export type Content = (BlobLike & { readonly name?: string }) | readonly PathEntry[]
@@ -30,7 +40,14 @@ export interface Car {
   name?: string
   /** The CAR's bytes, in order. */
   parts: readonly Part[]
+  /** Set for a CAR file that lacks blocks of its root. It can be stored, but may not open. */
+  incomplete?: true
 }
+
+type Sections = Pick<Car, 'root' | 'parts' | 'incomplete'>
+
+/** A CAR with more blocks is not checked for missing ones, which bounds the memory. */
+const MAX_CHECKED_BLOCKS = 1_000_000
 
 const isFolder = (content: Content): content is Extract<Content, readonly unknown[]> => Array.isArray(content)
 
@@ -51,6 +68,19 @@ export function leastCarSize(content: Content, options: PackOptions = {}): numbe
   return filesOf(content).reduce((sum, file) => sum + (isCar ? file.size : leastPackedSize(file)), 0)
 }
 
+async function inspectCar(car: BlobLike, signal?: AbortSignal): Promise<Sections> {
+  const { roots, blockCount, source } = await openCarFile(car, { signal, maxBlocks: MAX_CHECKED_BLOCKS })
+  const root = roots.length === 1 ? roots[0] : undefined
+  const missing = root && blockCount <= MAX_CHECKED_BLOCKS && (await findMissingBlock(source, root, signal))
+  return { root, parts: [car], incomplete: missing ? true : undefined }
+}
+
+async function packFiles(content: Content, options: ItemOptions): Promise<Sections> {
+  const packer = new ItemPacker(options)
+  const { cid } = await packer.pack(isFolder(content) ? treeOf(content) : content)
+  return { root: cid, parts: [encodeCar([cid], []), ...packer.parts] }
+}
+
 /** Works out a CAR and its CIDs, a mebibyte at a time. Nothing is sent. */
 export async function pack(content: Content, options: PackOptions = {}): Promise<Car> {
   const { signal, onProgress, likeKubo, wrap = true } = options
@@ -67,18 +97,11 @@ export async function pack(content: Content, options: PackOptions = {}): Promise
   }
   onRead(0)
 
-  let root: CID | undefined
-  let parts: Part[]
-  if (isCar) {
-    const roots = await scanCar(content as BlobLike, () => {}, signal)
-    root = roots.length === 1 ? roots[0] : undefined
-    parts = [content as BlobLike]
-  } else {
-    const entries = isFolder(content) ? content : wrap && ownName ? [{ path: ownName, file: content }] : undefined
-    const writer = new UnixFsWriter({ onRead, likeKubo })
-    root = await writer.write(entries ? treeOf(entries) : (content as BlobLike))
-    parts = [encodeCar([root], []), ...writer.parts]
-  }
+  const entries = isFolder(content) ? content : wrap && ownName ? [{ path: ownName, file: content }] : undefined
+  const { root, parts, incomplete } = await (isCar
+    ? inspectCar(content as BlobLike, signal)
+    : packFiles(entries ?? content, { onRead, likeKubo })
+  ).catch(rethrow)
   const size = parts.reduce((sum, part) => sum + sizeOf(part), 0)
 
   const hash = createSha256()
@@ -86,5 +109,12 @@ export async function pack(content: Content, options: PackOptions = {}): Promise
     hash.update(bytes)
     onRead(bytes.length)
   }
-  return { link: contentLink(hash.digest()), root, size, name: options.name ?? ownName, parts }
+  return {
+    link: contentLink(hash.digest()),
+    root,
+    size,
+    name: options.name ?? ownName,
+    parts,
+    ...(incomplete && { incomplete }),
+  }
 }

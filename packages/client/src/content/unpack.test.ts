@@ -1,17 +1,17 @@
 import { randomBytes } from 'node:crypto'
 import { expect, test } from 'vitest'
+import { toBlob } from '#dag'
 import { encodeCar } from '#protocol'
 import { carOf, carV2, rawBlock, unixFsBlock } from '#test/cars'
-import { toBlob } from './blob.ts'
 import { pack } from './pack.ts'
 import { dataOf, singleFile, unpack } from './unpack.ts'
 
 const hello = rawBlock(Buffer.from('hello'))
 
 async function readAll(car) {
-  for await (const entry of (await unpack(new Blob([car]))).entries)
-    for await (const { cid, part } of entry.pieces ?? [])
-      if (part instanceof Blob) await dataOf(cid, new Uint8Array(await part.arrayBuffer()))
+  const { entries, spanOf } = await unpack(new Blob([car]))
+  for await (const entry of entries)
+    for await (const { cid } of entry.pieces ?? []) await dataOf(cid, car.subarray(spanOf(cid).start, spanOf(cid).end))
 }
 
 test('a single file comes back with its name', async () => {
@@ -65,6 +65,6 @@ test('many equal files are no such CAR', async () => {
 })
 
 test('of a block that is there twice, the first is used', async () => {
-  const { placeOf } = await unpack(new Blob([carOf(hello, hello)]))
-  expect(placeOf(hello.cid).end).toBe(carOf(hello).length)
+  const { spanOf } = await unpack(new Blob([carOf(hello, hello)]))
+  expect(spanOf(hello.cid).end).toBe(carOf(hello).length)
 })

@@ -1,34 +1,50 @@
-// The files in a CAR that is at hand.
+// The files in a CAR that has been downloaded.
 import type { CID } from 'multiformats/cid'
-import { toHex } from '#protocol'
+import {
+  type BlobLike,
+  type Bytes,
+  checkBlock,
+  decodeNode,
+  ExpansionBudget,
+  type FileNode,
+  isInline,
+  isRaw,
+  MAX_CLIENT_BLOCK_BYTES,
+  openCarFile,
+  type Part,
+  Reader,
+  readRange,
+  type Span,
+  toBlob,
+} from '#dag'
 import { hasCode } from '../errors.ts'
 import type { CallOptions } from '../options.ts'
-import { type BlobLike, type Part, readRange, toBlob } from './blob.ts'
-import { Budget } from './budget.ts'
-import { type BlockPlace, scanCar } from './car-reader.ts'
-import { Dag, type Entry, type Span } from './dag.ts'
-import { decodeNode, type FileNode, isRaw, refuse } from './dag-node.ts'
-import { isBlockOf } from './hash.ts'
+import { type Entry, entriesBelow, refuse, resolvePath, rethrow } from './dag.ts'
 
 export interface Unpacked {
-  /** Raw blocks are not read, so a piece that is a blob has yet to pass `dataOf`. */
+  /** Raw blocks are left unread, so that the caller can read them in an order of its own, and pass them to `dataOf`. */
   entries: AsyncGenerator<Entry>
   /** Where a block lies in the CAR. */
-  placeOf(cid: CID): Span | undefined
+  spanOf(cid: CID): Span | undefined
 }
 
-const LARGEST_BLOCK = 128 * 2 ** 20
+class LazyLeafReader extends Reader {
+  override async get(cid: CID): Promise<Bytes> {
+    if (!isRaw(cid) || isInline(cid)) return super.get(cid)
+    const leaf = await this.getLazily(cid)
+    if (leaf.length > MAX_CLIENT_BLOCK_BYTES) refuse(`the block ${cid} is larger than ${MAX_CLIENT_BLOCK_BYTES} bytes`)
+    await this.spend(leaf.length, cid)
+    return leaf
+  }
 
-const keyOf = (cid: CID): string => toHex(cid.multihash.bytes)
-
-/** A hash that we cannot check passes, since the CAR's own CID vouches for all its bytes. */
-async function checked(cid: CID, bytes: Uint8Array): Promise<Uint8Array> {
-  return (await isBlockOf(cid, bytes)) === false ? refuse(`the block ${cid} does not match its CID`) : bytes
+  override async *getMany(cids: readonly CID[]): AsyncGenerator<Bytes> {
+    for (const cid of cids) yield await this.get(cid)
+  }
 }
 
-/** The bytes of a file that a piece's block holds. */
+/** Checks the block of a piece, and gives the bytes of the file that it holds. */
 export async function dataOf(cid: CID, block: Uint8Array): Promise<Uint8Array> {
-  return (decodeNode(cid, await checked(cid, block)) as FileNode).data as Uint8Array
+  return (decodeNode(cid, await checkBlock(cid, block).catch(rethrow)) as FileNode).data as Uint8Array
 }
 
 /** Opens a CAR at its root, or at a path below that. Throws `bad-car` and `not-found`. */
@@ -36,25 +52,13 @@ export async function unpack(
   car: BlobLike,
   { path, signal }: CallOptions & { path?: string[] } = {},
 ): Promise<Unpacked> {
-  const places = new Map<string, Span>()
-  // Of a block that is there twice the first counts, so that the CAR can be cut short of the second at once.
-  function note({ cid, start, end }: BlockPlace): void {
-    const key = keyOf(cid)
-    if (!places.has(key)) places.set(key, { start, end })
-  }
-  const [root, ...others] = await scanCar(car, note, signal)
-  if (!root || others.length > 0) refuse(root ? 'it has more than one root' : 'it has no root')
-  const placeOf = (cid: CID): Span | undefined => places.get(keyOf(cid))
-
-  async function get(cid: CID): Promise<Part> {
-    const { start, end } = placeOf(cid) ?? refuse(`it lacks the block ${cid}`)
-    if (end - start > LARGEST_BLOCK) refuse(`the block ${cid} is larger than ${LARGEST_BLOCK} bytes`)
-    return isRaw(cid) ? car.slice(start, end) : checked(cid, await readRange(car, start, end))
-  }
-  const budget = new Budget()
-  budget.allow(places.size, car.size)
-  const dag = new Dag(get, budget, signal)
-  return { entries: dag.entries(await dag.resolve(root, path)), placeOf }
+  const { roots, blockCount, spanOf, source } = await openCarFile(car, { signal }).catch(rethrow)
+  const [root] = roots
+  if (!root || roots.length > 1) refuse(root ? 'it has more than one root' : 'it has no root, or very many')
+  const budget = new ExpansionBudget()
+  budget.allow(blockCount, car.size)
+  const reader = new LazyLeafReader(source, { budget, signal })
+  return { entries: entriesBelow(reader, await resolvePath(reader, root, path)), spanOf }
 }
 
 /** The file in a CAR that holds nothing else, bare or in one folder. */
@@ -63,17 +67,22 @@ export async function singleFile(
   signal?: AbortSignal,
 ): Promise<{ name?: string; content: Blob } | undefined> {
   try {
+    const { entries, spanOf } = await unpack(car, { signal })
     let file: Entry | undefined
-    for await (const entry of (await unpack(car, { signal })).entries) {
+    for await (const entry of entries) {
       if (entry.type === 'folder' && entry.path.length === 0) continue
       if (file) return undefined
       file = entry
     }
     if (file?.type !== 'file') return undefined
     const parts: Part[] = []
-    for await (const { cid, part } of file.pieces) {
-      if (!(part instanceof Uint8Array)) await checked(cid, await readRange(part, 0, part.size))
-      parts.push(part)
+    for await (const { cid, data } of file.pieces) {
+      if (data instanceof Uint8Array) parts.push(data)
+      else {
+        const { start, end } = spanOf(cid) as Span
+        await dataOf(cid, await readRange(car, start, end))
+        parts.push(car.slice(start, end))
+      }
     }
     return { name: file.path[0], content: await toBlob(parts) }
   } catch (error) {

@@ -28,7 +28,7 @@ export async function* fetchDag(
       const isNewRequest = !stream
       try {
         stream ??= await CarStream.request(`${gateway}/ipfs/${cid}`, `dag-scope=${scope}`, signal)
-        const bytes = await stream.get(cid, signal)
+        const bytes = await stream.get(cid)
         backoff.reset()
         return bytes
       } catch (error) {

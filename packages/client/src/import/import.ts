@@ -1,9 +1,8 @@
 // Copies a DAG from an IPFS gateway into the account, as an item with the same root.
 import { varint } from 'multiformats'
 import type { CID } from 'multiformats/cid'
+import { concat, createSha256 } from '#dag'
 import { type Block, contentLink, encodeCar, type Item } from '#protocol'
-import { concat } from '../content/blob.ts'
-import { createSha256 } from '../content/hash.ts'
 import { type Car, pack } from '../content/pack.ts'
 import { toStream } from '../download.ts'
 import { CarportError, hasCode } from '../errors.ts'

@@ -1,5 +1,5 @@
 // Temporary storage for a CAR that is being fetched. An Add needs the CAR's hash and size before it sends a byte.
-import type { BlobLike } from '../content/blob.ts'
+import type { BlobLike } from '#dag'
 
 export interface Spool {
   append(bytes: Uint8Array): Promise<void>

@@ -1,5 +1,5 @@
+import { concat } from '#dag'
 import { isRefusal, MINUTE, printable, type Refusal } from '#protocol'
-import { concat } from '../content/blob.ts'
 import { CarportError, type CarportErrorCode, errorOf } from '../errors.ts'
 import { type Fetched, network } from './network.ts'
 import { networkError } from './network-error.ts'

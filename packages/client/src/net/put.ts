@@ -1,5 +1,5 @@
+import { type Part, readParts, toBlob } from '#dag'
 import { MINUTE } from '#protocol'
-import { type Part, readParts, toBlob } from '../content/blob.ts'
 import { type Answer, networkError, readAnswer } from './http.ts'
 import { network } from './network.ts'
 import { abortable, sleep } from './retry.ts'

@@ -1,10 +1,8 @@
 // One root at a trustless gateway. Requests go by path, since a share link opens no block by its CID.
 import type { CID } from 'multiformats/cid'
+import { blockSourceOf, checkName, ExpansionBudget, entriesOf, isFolder, isUnsafeName, Reader, type Span } from '#dag'
 import { printable } from '#protocol'
-import { Budget } from '../content/budget.ts'
-import { Dag, type Entry, type FolderLink, type Span, WHOLE } from '../content/dag.ts'
-import type { DagNode } from '../content/dag-node.ts'
-import { isUnsafeName } from '../content/tree.ts'
+import { type DagNode, type Entry, entriesBelow, piecesOf, resolvePath, rethrow } from '../content/dag.ts'
 import { CarportError } from '../errors.ts'
 import { Backoff, type RetryPolicy, retrying } from '../net/retry.ts'
 import type { CallOptions } from '../options.ts'
@@ -16,6 +14,13 @@ export interface Target {
   cid?: CID
 }
 
+export interface FolderLink {
+  name: string
+  cid: CID
+  /** As stated: the bytes of all its blocks. */
+  size?: number
+}
+
 export interface GatewayOptions extends CallOptions, RetryPolicy {
   /** Without it, the gateway is believed about which root the URL stands for. */
   root?: CID
@@ -23,7 +28,7 @@ export interface GatewayOptions extends CallOptions, RetryPolicy {
 
 interface Answer {
   stream: CarStream
-  dag: Dag
+  reader: Reader
   node: DagNode
 }
 
@@ -37,7 +42,7 @@ const reachable = (url: string): string =>
   url.replace(/^http:\/\/(\w+)\.ipfs\.localhost(:\d+)?$/, 'http://127.0.0.1$2/ipfs/$1')
 
 export class Gateway {
-  readonly budget = new Budget()
+  readonly budget = new ExpansionBudget()
   readonly options: GatewayOptions
   readonly #url: () => Promise<string>
   #root?: CID
@@ -71,15 +76,15 @@ export class Gateway {
   block(file: Required<Target>, cid: CID, start: number): Promise<Uint8Array> {
     return this.#retrying(async () => {
       const { stream } = await this.#request(file, bytesScope({ start, end: start + 1 }))
-      return stream.get(cid, this.options.signal).finally(() => stream.close())
+      return stream.get(cid).finally(() => stream.close())
     })
   }
 
   /** All that is at the target, by one request. A cut ends it. */
   async *entries(target: Target): AsyncGenerator<Entry> {
-    const { stream, dag, node } = await this.#ask(target, 'dag-scope=all')
+    const { stream, reader, node } = await this.#ask(target, 'dag-scope=all')
     try {
-      yield* dag.entries(node)
+      yield* entriesBelow(reader, node)
     } finally {
       await stream.close()
     }
@@ -90,32 +95,43 @@ export class Gateway {
     let given = 0
     return this.#resuming(
       () => this.#ask(folder, 'dag-scope=entity'),
-      async function* ({ dag, node }) {
-        if (node.type !== 'folder') throw new CarportError('invalid', `${node.cid} is not a folder.`)
+      async function* ({ reader, node }) {
+        if (!isFolder(node.block)) throw new CarportError('invalid', `${node.cid} is not a folder.`)
         let count = 0
-        for await (const link of dag.links(node)) {
-          if (++count <= given) continue
-          given = count
-          yield link
+        try {
+          for await (const { name, cid, dagSize } of entriesOf(reader, node.block)) {
+            if (++count <= given) continue
+            given = count
+            yield { name: checkName(name), cid, size: dagSize }
+          }
+        } catch (error) {
+          rethrow(error)
         }
       },
     )
   }
 
   /** The bytes of a file. It goes on after a cut. */
-  bytes(file: Target, start = 0, end = WHOLE.end): AsyncGenerator<Uint8Array> {
-    let rest = start === 0 && end === WHOLE.end ? WHOLE : { start, end }
+  bytes(file: Target, from = 0, end = Infinity): AsyncGenerator<Uint8Array> {
+    let start = from
     return this.#resuming(
-      () => this.#ask(file, rest === WHOLE ? 'dag-scope=entity' : bytesScope(rest)),
-      async function* ({ dag, node }) {
-        if (node.type !== 'file') throw new CarportError('invalid', `${node.cid} is not a file.`)
-        for await (const { part } of dag.pieces(node, rest)) {
-          const bytes = part as Uint8Array
-          rest = { start: rest.start + bytes.length, end: rest.end }
-          yield bytes
+      () => this.#ask(file, start === 0 && end === Infinity ? 'dag-scope=entity' : bytesScope({ start, end })),
+      async function* ({ reader, node }) {
+        for await (const { data } of piecesOf(reader, node, start, end)) {
+          start += data.length
+          yield data as Uint8Array
         }
       },
     )
+  }
+
+  /** Counts an entry that was found outside a walk against the bound on what a few blocks may expand to. */
+  countEntry(cid: CID): void {
+    try {
+      this.budget.spend(0, cid)
+    } catch (error) {
+      rethrow(error)
+    }
   }
 
   #retrying<T>(run: () => Promise<T>): Promise<T> {
@@ -158,8 +174,10 @@ export class Gateway {
     const { signal } = this.options
     const { stream, from } = await this.#request(target, scope)
     try {
-      const dag = new Dag((cid) => stream.get(cid, signal), this.budget, signal)
-      return { stream, dag, node: await dag.resolve(from.cid, from.path) }
+      const source = blockSourceOf((cid) => stream.get(cid))
+      // The blocks of the path come again with each request, so they are not counted as repeats.
+      const node = await resolvePath(new Reader(source, { signal }), from.cid, from.path)
+      return { stream, node, reader: new Reader(source, { budget: this.budget, signal }) }
     } catch (error) {
       await stream.close()
       throw error

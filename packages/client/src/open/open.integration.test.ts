@@ -45,7 +45,7 @@ test.each([
 
 test('a block is not taken on trust because its hash is weak or cut short', async () => {
   for (const weak of [hashedBy(0x11, new Uint8Array(20)), hashedBy(0x12, hello.cid.multihash.digest.slice(0, 4))])
-    await expect(textOf(weak, () => [weak])).rejects.toThrow('is none that can be checked')
+    await expect(textOf(weak, () => [weak])).rejects.toThrow('cannot be checked')
 })
 
 test('a path is followed by the links, not by what the gateway sends for it', async () => {

@@ -1,12 +1,11 @@
 // Stored files and folders by their URL, each block checked against its CID.
 import type { CID } from 'multiformats/cid'
+import { isRaw, mayBeUnixFs, readAhead } from '#dag'
 import { isContentLink } from '#protocol'
-import type { FolderLink } from '../content/dag.ts'
-import { isRaw, mayBeUnixFs } from '../content/dag-node.ts'
 import { toStream } from '../download.ts'
 import { CarportError, hasCode } from '../errors.ts'
 import { parseAddress } from '../link.ts'
-import { Gateway, type GatewayOptions, type Target } from './gateway.ts'
+import { type FolderLink, Gateway, type GatewayOptions, type Target } from './gateway.ts'
 
 export interface OpenOptions extends GatewayOptions {
   /** Names, not encoded, that follow the URL's own path. */
@@ -48,15 +47,8 @@ async function describe(gateway: Gateway, folder: Target, { name, cid, size }: F
 }
 
 /** A link does not say whether it leads to a folder or to a large file, so those take a request each. */
-async function* list(gateway: Gateway, folder: Target): AsyncGenerator<FolderEntry> {
-  const started: Promise<FolderEntry>[] = []
-  for await (const link of gateway.links(folder)) {
-    const entry = describe(gateway, folder, link)
-    // The caller may leave before it gets to this one.
-    entry.catch(() => {})
-    if (started.push(entry) === LOOKUPS_AT_ONCE) yield await (started.shift() as Promise<FolderEntry>)
-  }
-  for (const entry of started) yield await entry
+function list(gateway: Gateway, folder: Target): AsyncGenerator<FolderEntry> {
+  return readAhead(gateway.links(folder), (link) => describe(gateway, folder, link), LOOKUPS_AT_ONCE)
 }
 
 async function* read(
@@ -82,7 +74,8 @@ export async function openPath(url: string | URL, options: OpenOptions = {}): Pr
   const path = [...address.path, ...(options.path ?? [])]
   const node = await gateway.node({ path })
   const { cid, size } = node
-  if (node.type === 'symlink') return { type: 'symlink', cid, target: new TextDecoder().decode(node.target) }
+  if (node.block.kind === 'symlink')
+    return { type: 'symlink', cid, target: new TextDecoder('utf-8', { ignoreBOM: true }).decode(node.block.data) }
   if (node.type === 'folder') return { type: 'folder', cid, list: () => list(gateway, { path, cid }) }
   return {
     type: 'file',

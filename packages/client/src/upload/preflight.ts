@@ -1,7 +1,8 @@
 // Checks of size and quota that run before the content is read.
+
+import type { PathEntry } from '#dag'
 import { type Item, LIMITS } from '#protocol'
 import { type Content, leastCarSize, type PackOptions } from '../content/pack.ts'
-import type { PathEntry } from '../content/tree.ts'
 import { CarportError } from '../errors.ts'
 import { list } from '../items.ts'
 import { pagesOf } from '../pages.ts'

@@ -1,6 +1,6 @@
 import pLimit, { type LimitFunction } from 'p-limit'
+import { type Part, rangesOf } from '#dag'
 import { MINUTE, type NeedParts, type NeedUpload, type UploadPart } from '#protocol'
-import { type Part, rangesOf } from '../content/blob.ts'
 import type { Car } from '../content/pack.ts'
 import { CarportError, hasCode, isTransient } from '../errors.ts'
 import { type Answer, httpError, statedError } from '../net/http.ts'

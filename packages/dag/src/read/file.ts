@@ -53,7 +53,8 @@ export function* partsOf(file: FileNode, { from, to, depth }: FileRange): Genera
 export function decodePart({ cid, size }: FilePart, bytes: Bytes): FileNode {
   const node = decodeNode(cid, bytes)
   if (node.kind !== 'file') invalid('a part of a file is not a file')
-  if (size !== undefined && (node.size !== size || !node.sizes)) invalid('a file states a wrong size for a part')
+  if (size !== undefined && (node.size !== size || !node.sizes))
+    invalid(`a file states a wrong size for its part ${cid}`)
   return node
 }
 

@@ -1,13 +1,13 @@
 // Which blocks a trustless request asks for, in depth-first order.
 import type { CID } from 'multiformats/cid'
 import { CODEC, cidKey, isInline, isRaw } from '../cid.ts'
-import { UnsupportedCodec } from '../errors.ts'
 import { type Bytes, inMemory } from '../lazy-block.ts'
 import { decodeDagPb } from '../unixfs/dag-pb.ts'
 import { decodeNode, type ShardNode } from '../unixfs/node.ts'
 import { decodePart, type FilePart, partsOf, WHOLE_FILE } from './file.ts'
 import { asShard } from './folder.ts'
 import { isDocument, linksIn } from './ipld.ts'
+import { checkLeafCodec } from './links.ts'
 import type { Reader } from './reader.ts'
 import type { Target } from './resolve.ts'
 import { Walk } from './walk.ts'
@@ -22,7 +22,6 @@ export interface Selection {
 type Step =
   { cid: CID; scope: Selection['scope'] } | { cid: CID; scope: 'shard'; depth: number } | (FilePart & { scope: 'part' })
 
-const LEAF_CODECS = [CODEC.raw, CODEC.json, CODEC.cbor]
 /** Bytes of memory for a CID as an object, and beside its own length as a key in a map. */
 const [CID_WEIGHT, KEY_WEIGHT] = [700, 64]
 
@@ -45,9 +44,7 @@ function descendAll(walk: Walk<Step>, cid: CID, bytes: Bytes): void {
   } else if (isDocument(cid)) {
     const steps = linksIn(cid, bytes).map((link): Step => ({ cid: link, scope: 'all' }))
     if (steps.length > 0) walk.descend(steps, bytes.length + CID_WEIGHT * steps.length)
-  } else if (!LEAF_CODECS.includes(cid.code)) {
-    throw new UnsupportedCodec(cid.code)
-  }
+  } else checkLeafCodec(cid)
 }
 
 function descendShard(walk: Walk<Step>, { links, digits }: ShardNode, depth: number): void {

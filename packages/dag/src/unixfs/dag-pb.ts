@@ -1,7 +1,7 @@
 // The library makes objects for every link at once, which take up to a hundred times the memory of a hostile block.
 // This keeps the block, with the offsets of its links, and decodes a link when it is asked for.
 import { CID } from 'multiformats/cid'
-import { asciiText } from '#protocol'
+import { asciiText, sameBytes, utf8 } from '#protocol'
 import { invalid } from '../errors.ts'
 import { MAX_CID_BYTES, MAX_NAME_BYTES } from '../limits.ts'
 import { Fields } from './protobuf.ts'
@@ -59,6 +59,16 @@ export class Links {
   dagSize(index: number): number | undefined {
     const start = this.#offset(index, 4)
     return start === 0 ? undefined : new Fields(this.#block, start).varint()
+  }
+
+  totalDagSize(): number {
+    let total = 0
+    for (let index = 0; index < this.length; index++) total += this.dagSize(index) ?? 0
+    return total
+  }
+
+  isNameUtf8(index: number): boolean {
+    return sameBytes(utf8(this.name(index)), this.#block.subarray(this.#offset(index, 2), this.#offset(index, 3)))
   }
 
   /** The first link that has this name, or -1. */

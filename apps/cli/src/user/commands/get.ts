@@ -75,10 +75,10 @@ async function getFromCar(terminal: Terminal, { link, bytes, path, name }: InCar
 /** The file in a folder that holds nothing else, where that file is what was meant. */
 async function onlyFile(source: AtGateway, { output }: GetOptions): Promise<AtGateway | undefined> {
   const { gateway, node, path, name } = source
-  const [{ Name = '' } = {}, ...others] = node.type === 'folder' && !node.fanout ? node.links : []
-  if (!Name || others.length > 0 || !(output === '-' || (path.length === 0 && Name === name))) return undefined
-  const inner = await gateway.node({ path: [...path, Name] })
-  return inner.type === 'file' ? { ...source, path: [...path, Name], node: inner } : undefined
+  const { onlyName } = node
+  if (!onlyName || !(output === '-' || (path.length === 0 && onlyName === name))) return undefined
+  const inner = await gateway.node({ path: [...path, onlyName] })
+  return inner.type === 'file' ? { ...source, path: [...path, onlyName], node: inner } : undefined
 }
 
 async function getFiles(terminal: Terminal, source: AtGateway, options: GetOptions): Promise<void> {

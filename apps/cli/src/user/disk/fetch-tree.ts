@@ -1,7 +1,7 @@
 // Downloads files from a gateway: by one request if nothing goes wrong. After a cut or a kill, what is on the disk is
 // checked against the blocks, and only the rest is asked for.
 import { closeSync, lstatSync, openSync, rmSync, type Stats, truncateSync } from 'node:fs'
-import { Backoff, type Gateway, goodStart, type Target } from '#client/internal'
+import { Backoff, type Gateway, type Target, verifiedPrefix } from '#client/internal'
 import { fileBlob } from './file-blob.ts'
 import { type Path, refusePath, type TreeWriter, writeAt } from './tree-writer.ts'
 
@@ -18,7 +18,7 @@ export class TreeFetcher {
   readonly #writer: TreeWriter
   readonly #onBytes: (bytes: number) => void
 
-  /** `onBytes` is told of bytes that are written or found to be good, and with a negative number of those in doubt. */
+  /** `onBytes` is told of bytes that are written or found to be correct, and with a negative number of those in doubt. */
   constructor(gateway: Gateway, writer: TreeWriter, onBytes: (bytes: number) => void) {
     this.#gateway = gateway
     this.#writer = writer
@@ -60,9 +60,9 @@ export class TreeFetcher {
         const file = this.#writer.file(path)
         try {
           let position = 0
-          for await (const { part } of entry.pieces) {
-            const { length } = part as Uint8Array
-            writeAt(file, part as Uint8Array, position)
+          for await (const { data } of entry.pieces) {
+            const { length } = data
+            writeAt(file, data as Uint8Array, position)
             position += length
             bytes += length
             this.#onBytes(length)
@@ -81,7 +81,7 @@ export class TreeFetcher {
 
   async #finishFile({ from, to }: Job, present: Stats): Promise<number> {
     const onDisk = this.#writer.onDisk(to)
-    const { length, isWhole } = await goodStart(this.#gateway, from, fileBlob(onDisk, present))
+    const { length, isWhole } = await verifiedPrefix(this.#gateway, from, fileBlob(onDisk, present))
     if (length < present.size) truncateSync(onDisk, length)
     this.#onBytes(length)
     if (isWhole) return 1
@@ -111,7 +111,7 @@ export class TreeFetcher {
         if (names.has(name)) refusePath(job.to, 'is in it twice')
         names.add(name)
         // A service that cuts each answer must not get past the bound on what a few blocks may expand to.
-        this.#gateway.budget.spend(cid, 0)
+        this.#gateway.countEntry(cid)
         const count = await this.#unlessBegunFolder(job)
         if (count === undefined) begun.push(job)
         else files += count

@@ -14,7 +14,7 @@ export interface Written {
 const ON_WINDOWS = process.platform === 'win32'
 /** On Windows these lead elsewhere, as a slash does. */
 const NOT_ON_WINDOWS = /[\\:]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i
-const LONGEST_TARGET = 4095
+const MAX_TARGET_BYTES = 4095
 
 export function refusePath(path: Path, why: string): never {
   throw new Failure('bad-car', `The content cannot be unpacked: "${path.join('/').slice(0, 300)}" ${why}.`)
@@ -57,7 +57,7 @@ export class TreeWriter {
 
   link(path: Path, target: Uint8Array): void {
     if (path.length === 0) throw new Failure('bad-car', 'It is only a symbolic link.')
-    const isWanted = this.#makesLinks && target.length <= LONGEST_TARGET
+    const isWanted = this.#makesLinks && target.length <= MAX_TARGET_BYTES
     this.#links.set(path.join('/'), isWanted ? { path, target: Buffer.from(target) } : undefined)
   }
 

@@ -1,9 +1,10 @@
-// Turns a CAR into its files with no room for both. Its blocks are written out from the last to the first, and the
-// CAR is cut shorter as they go. What a kill leaves is the start of the CAR, which a download takes up.
+// Turns a CAR into its files without needing disk space for both. Its blocks are written out from the last to the first, and the
+// CAR is cut shorter as they go. What a kill leaves is the start of the CAR, from which a download resumes.
 import { closeSync, openSync, statSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { CID } from 'multiformats/cid'
-import { dataOf, sizeOf, unpack } from '#client/internal'
+import { dataOf, unpack } from '#client/internal'
+import { isInline } from '#dag'
 import { fileBlob } from './file-blob.ts'
 import { pauseNowAndThen } from './pause.ts'
 import { type Path, type TreeWriter, writeAt } from './tree-writer.ts'
@@ -52,7 +53,7 @@ class OpenFile {
 
 /** Makes the folders, and works out which block goes where. */
 async function plan(car: string, path: string[], writer: TreeWriter, output: OpenFile) {
-  const { entries, placeOf } = await unpack(fileBlob(car, statSync(car)), { path })
+  const { entries, spanOf } = await unpack(fileBlob(car, statSync(car)), { path })
   const copies: Copy[] = []
   let [files, bytes] = [0, 0]
   for await (const entry of entries) {
@@ -62,13 +63,12 @@ async function plan(car: string, path: string[], writer: TreeWriter, output: Ope
     if (entry.type !== 'file') continue
     const file = { path: entry.path, exists: false }
     let offset = 0
-    for await (const { cid, part } of entry.pieces) {
-      const place = placeOf(cid)
+    for await (const { cid, data } of entry.pieces) {
+      const span = spanOf(cid)
       // An identity CID holds its bytes itself.
-      if (place && cid.multihash.code !== 0)
-        copies.push({ file, offset, cid: cid.bytes, start: place.start, end: place.end })
-      else output.write(file, part as Uint8Array, offset)
-      offset += sizeOf(part)
+      if (span && !isInline(cid)) copies.push({ file, offset, cid: cid.bytes, start: span.start, end: span.end })
+      else output.write(file, data as Uint8Array, offset)
+      offset += data.length
     }
     if (offset === 0) writer.emptyFile(file.path)
     files++

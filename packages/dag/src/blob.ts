@@ -1,3 +1,5 @@
+import { readAhead } from './read-ahead.ts'
+
 /** As much of a Blob as is needed to read it piece by piece. */
 export interface BlobLike {
   readonly size: number
@@ -67,7 +69,8 @@ export function rangesOf(parts: readonly Part[]): (start: number, end: number) =
   }
 }
 
-async function fill(buffer: Uint8Array, parts: readonly Part[]): Promise<Uint8Array> {
+/** Reads the parts into the start of `buffer`, and returns the bytes that they fill. */
+export async function fillBuffer(buffer: Uint8Array, parts: readonly Part[]): Promise<Uint8Array> {
   let at = 0
   for (const part of parts) {
     if (part instanceof Uint8Array) buffer.set(part, at)
@@ -82,22 +85,17 @@ async function fill(buffer: Uint8Array, parts: readonly Part[]): Promise<Uint8Ar
  * The bytes in order, a mebibyte at a time; the next ones are read while the caller works on one. With `reuse`, a chunk
  * is overwritten once the caller asks for the next.
  */
-export async function* readParts(parts: readonly Part[], { reuse = false } = {}): AsyncGenerator<Uint8Array> {
+export function readParts(parts: readonly Part[], { reuse = false } = {}): AsyncGenerator<Uint8Array> {
   const size = parts.reduce((sum, part) => sum + sizeOf(part), 0)
   const range = rangesOf(parts)
-  const reads: Promise<Uint8Array>[] = []
-  let spare: Uint8Array | undefined
-  for (let at = 0; at < size || reads.length > 0; ) {
-    for (; at < size && reads.length < CHUNKS_AT_ONCE; at += CHUNK_BYTES) {
-      const reading = fill(spare ?? new Uint8Array(Math.min(CHUNK_BYTES, size - at)), range(at, at + CHUNK_BYTES))
-      // The caller may leave before it gets to this one.
-      reading.catch(() => {})
-      reads.push(reading)
-    }
-    const chunk = await (reads.shift() as Promise<Uint8Array>)
-    yield chunk
-    if (reuse) spare = chunk
+  const starts = Array.from({ length: Math.ceil(size / CHUNK_BYTES) }, (_, index) => index * CHUNK_BYTES)
+  const buffers: Uint8Array[] = []
+  function read(start: number, index: number): Promise<Uint8Array> {
+    const buffer = buffers[index % CHUNKS_AT_ONCE] ?? new Uint8Array(Math.min(CHUNK_BYTES, size - start))
+    if (reuse) buffers[index % CHUNKS_AT_ONCE] = buffer
+    return fillBuffer(buffer, range(start, start + CHUNK_BYTES))
   }
+  return readAhead(starts, read, CHUNKS_AT_ONCE)
 }
 
 export async function toBlob(parts: readonly Part[]): Promise<Blob> {
