@@ -1,7 +1,20 @@
 // `npm run bench [name…]`. docs/performance.md says what each measures.
 import { cpus, totalmem } from 'node:os'
 
-const NAMES = ['adds', 'kubo', 'growth', 'blocks', 's3', 'replicas', 'large', 'bytes', 'files', 'start', 'memory']
+const NAMES = [
+  'adds',
+  'kubo',
+  'growth',
+  'blocks',
+  's3',
+  'replicas',
+  'large',
+  'bytes',
+  'files',
+  'start',
+  'memory',
+  'fairness',
+]
 const asked = process.argv.length > 2 ? process.argv.slice(2) : ['adds']
 const names = asked.includes('all') ? NAMES : asked
 const unknown = names.find((name) => !NAMES.includes(name))

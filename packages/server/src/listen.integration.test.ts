@@ -1,23 +1,27 @@
-import { once } from 'node:events'
+import { EventEmitter, once } from 'node:events'
 import { connect } from 'node:net'
 import { text } from 'node:stream/consumers'
-import { setTimeout as sleep } from 'node:timers/promises'
+import { setImmediate } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
 import { listenHttp } from './listen.ts'
 
 const address = { host: '127.0.0.1', port: 0, setting: 'SOME_PORT' }
 const never = 600_000
 
-async function start(timeouts, beforeAnswer = async () => {}) {
+/** Tests emit a socket's `timeout` event themselves, so that none has to wait for it. */
+async function start(timeouts, beforeAnswer = async (_socket) => {}) {
+  const events = new EventEmitter()
+  const arrived = once(events, 'request').then(([request]) => request.socket)
   const echo = async (request, response) => {
+    events.emit('request', request)
     const body = await text(request).catch(() => '')
-    await beforeAnswer()
+    await beforeAnswer(request.socket)
     response.end(`got ${body}`)
   }
   const all = { headers: never, stall: never, keepAlive: never, drain: never, ...timeouts }
   const listener = await listenHttp(address, echo, undefined, all)
   onTestFinished(listener.close)
-  return { ...listener, url: `http://127.0.0.1:${listener.port}` }
+  return { ...listener, arrived, url: `http://127.0.0.1:${listener.port}` }
 }
 
 function send(port, start) {
@@ -36,42 +40,43 @@ test('a busy port is refused with the name of its setting', async () => {
 })
 
 test('headers that do not arrive get a 408', async () => {
-  const { port } = await start({ headers: 100 })
+  const { port } = await start({ headers: 5 })
   expect(await send(port, 'GET / HTTP/1.1\r\nhost').answer).toMatch(/^HTTP\/1.1 408/)
 })
 
 test('a stalled body is cut off', async () => {
-  const { port } = await start({ stall: 100 })
-  expect(await send(port, `${put(10)}abc`).answer).toBe('')
+  const { port, arrived } = await start({ stall: 123_456 })
+  const { answer } = send(port, `${put(10)}abc`)
+  const socket = await arrived
+  expect(socket.timeout).toBe(123_456)
+  socket.emit('timeout')
+  expect(await answer).toBe('')
 })
 
-test('a slow body that moves outlasts every timeout', async () => {
-  const { port } = await start({ headers: 2000, stall: 2000 })
-  const { socket, answer } = send(port, put(30))
-  for (let sent = 0; sent < 30; sent++) await sleep(100).then(() => socket.write('x'))
-  expect(await answer).toContain(`got ${'x'.repeat(30)}`)
+test('a body has no time limit as a whole', async () => {
+  const { port, arrived } = await start({})
+  const { socket, answer } = send(port, `${put(2)}h`)
+  expect((await arrived).server.requestTimeout).toBe(0)
+  socket.write('i')
+  expect(await answer).toContain('got hi')
 })
 
 test('a client is not cut off while it waits for us', async () => {
-  const { port } = await start({ stall: 1000 }, () => sleep(2500))
+  const { port } = await start({}, async (socket) => socket.emit('timeout'))
   expect(await send(port, `${put(2)}hi`).answer).toContain('got hi')
 })
 
 test('closing answers the request under way, and waits for no idle connection', async () => {
-  const events = new EventTarget()
-  const { url, port, close } = await start({}, async () => {
-    events.dispatchEvent(new Event('arrived'))
-    await sleep(200)
-  })
+  const { url, port, arrived, close } = await start({}, () => idle.answer)
   const idle = send(port, '')
   const answer = fetch(url, { method: 'PUT', body: 'hi' }).then((response) => response.text())
-  await once(events, 'arrived')
+  await arrived
   await close()
   expect([await answer, await idle.answer]).toEqual(['got hi', ''])
 })
 
 test('closing cuts off a request that outlasts the drain', async () => {
-  const { port, close } = await start({ drain: 100 })
+  const { port, close } = await start({ drain: 0 })
   const { socket, answer } = send(
     port,
     'PUT / HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 9\r\n\r\n',
@@ -87,7 +92,7 @@ test('pipelined requests run one after another', async () => {
   const steps = []
   const { port } = await start({}, async () => {
     steps.push('begin')
-    await sleep(20)
+    for (let turn = 0; turn < 5; turn++) await setImmediate()
     steps.push('end')
   })
   const answer = await send(port, `${kept('a')}${kept('b')}${put(1)}c`).answer
@@ -103,11 +108,11 @@ test('every response that was begun hears of a lost connection, and 32 requests 
   })
   onTestFinished(listener.close)
   const gets = (name, count) => Array.from({ length: count }, (_, n) => `GET /${name}${n} HTTP/1.1\r\nhost: x\r\n\r\n`)
-  const patient = send(listener.port, gets('a', 33).join(''))
+  const waiting = send(listener.port, gets('a', 33).join(''))
   await expect.poll(() => begun).toContain('/a0')
   expect(await send(listener.port, gets('b', 34).join('')).answer).toBe('')
   await expect.poll(() => closed).toEqual(['/b0'])
-  patient.socket.destroy()
+  waiting.socket.destroy()
   await expect.poll(() => closed).toEqual(['/b0', '/a0'])
   expect(begun).toEqual(['/a0', '/b0'])
 })

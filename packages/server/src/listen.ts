@@ -28,11 +28,11 @@ const defaultTimeouts = {
   drain: 7_000,
 }
 
-const MOST_PIPELINED = 32
+const MAX_PIPELINED = 32
 
 /**
- * Starts a pipelined request only once the response before it has left. Node tells a response that still waits behind
- * another nothing of a lost connection, so what its handler held would never be freed.
+ * Starts a pipelined request only once the response before it has been sent. Node emits no `close` on a queued
+ * response when its connection is lost, so its handler would never free what it holds.
  */
 function oneAtATime(handle: RequestListener): RequestListener {
   const waiting = new WeakMap<Socket, number>()
@@ -44,7 +44,7 @@ function oneAtATime(handle: RequestListener): RequestListener {
   return (request, response) => {
     if (response.socket) return handle(request, response)
     const { socket } = request
-    if (count(socket, 1) > MOST_PIPELINED) return void socket.destroy()
+    if (count(socket, 1) > MAX_PIPELINED) return void socket.destroy()
     response.once('socket', () =>
       setImmediate(() => {
         count(socket, -1)
@@ -54,7 +54,7 @@ function oneAtATime(handle: RequestListener): RequestListener {
   }
 }
 
-/** Asks for the body of an `Expect: 100-continue` request only once it is read, so that a refusal spares the upload. */
+/** Asks for the body of an `Expect: 100-continue` request only once it is read, so that a refused body is never sent. */
 function continueOnRead(request: IncomingMessage, response: ServerResponse): void {
   const read = request._read
   request._read = (size) => {
@@ -92,7 +92,7 @@ export async function listenHttp(
   })
   server.setTimeout(timeouts.stall, (socket) => {
     const response = responses.get(socket)
-    // While a whole request waits for our answer, the silence is not the client's.
+    // The client is not stalling if it has sent its whole request and is waiting for the response.
     if (response?.req.complete && !response.headersSent) socket.setTimeout(timeouts.stall)
     else socket.destroy()
   })
@@ -102,7 +102,7 @@ export async function listenHttp(
   })
   if (upgrade) {
     server.on('upgrade', (request, socket, head) => {
-      // An upgrade takes Node's timeouts off the connection, so a response that is still under way could stall for ever.
+      // An upgrade takes Node's timeouts off the connection, so a response that is still under way could stall indefinitely.
       if (newest.get(socket)?.writableFinished === false) socket.destroy()
       else upgrade(request, socket, head)
     })

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { pipeline } from 'node:stream'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { createLog, toSettings } from '#server'
 import { freshDatabaseUrl } from '#test/database'
 import { hasPgBouncer } from '#test/needs'
@@ -50,13 +50,17 @@ test('a database that takes no writes is answered with the advice to use the pri
 test('connect_timeout outlasts every limit of ours, for a database that wakes on demand', async () => {
   const url = new URL(direct)
   const port = Number(url.port)
-  let awake = Promise.resolve()
-  const front = createServer((near) => awake.then(() => pipeline(near, connect(port, '127.0.0.1'), near, () => {})))
+  const front = createServer((client) => {
+    if (vi.isFakeTimers()) vi.advanceTimersByTime(99_000)
+    pipeline(client, connect(port, '127.0.0.1'), client, () => {})
+  })
   await once(front.listen(0, '127.0.0.1'), 'listening')
   onTestFinished(() => void front.close())
   url.port = front.address().port
   const { sql } = await open(`${url}?connect_timeout=100`)
-  awake = new Promise((resolve) => setTimeout(resolve, 5200))
+  // The driver takes no clock as an option.
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
+  onTestFinished(() => void vi.useRealTimers())
   expect(await sql`select 1 as one`).toEqual([{ one: 1 }])
 })
 
