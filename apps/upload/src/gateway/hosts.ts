@@ -4,7 +4,7 @@ import type { CID } from 'multiformats/cid'
 import type { GatewaySettings } from '#server'
 import { badRequest } from './errors.ts'
 
-const LONGEST_LABEL = 63
+const MAX_LABEL_LENGTH = 63
 
 /** Without a port, which a proxy may have changed, and as DNS compares names. */
 export const hostName = (host: string): string => host.toLowerCase().replace(/\.?(:\d*)?$/, '')
@@ -26,8 +26,10 @@ export function subdomainOf({ subdomainUrl }: GatewaySettings, host: string): Su
 /** One for each root, however its CID was written. */
 export function labelOf(root: CID): string {
   const usual = root.toV1().toString()
-  const label = usual.length > LONGEST_LABEL ? base36.encode(root.toV1().bytes) : usual
-  return label.length > LONGEST_LABEL ? badRequest('This CID is too long for a host name. Use the path form.') : label
+  const label = usual.length > MAX_LABEL_LENGTH ? base36.encode(root.toV1().bytes) : usual
+  return label.length > MAX_LABEL_LENGTH
+    ? badRequest('This CID is too long for a host name. Use the path form.')
+    : label
 }
 
 export const originOf = (subdomainUrl: string, root: CID): string =>

@@ -30,14 +30,14 @@ export interface GatewayRequest {
 }
 
 /** Decoding base 36 and base 58 takes quadratic time. */
-const LONGEST_CID_TEXT = 820
-const MOST_NAMES = 128
+const MAX_CID_TEXT_LENGTH = 820
+const MAX_NAMES = 128
 const EXTENSION = /\.\d?[a-z][a-z\d]{0,7}$/i
 const BASES = [base32, base32upper, base36, base36upper, base58btc, base16, base16upper, base64url]
 
 function decodeCid(text: string): CID {
   try {
-    if (text.length <= LONGEST_CID_TEXT) {
+    if (text.length <= MAX_CID_TEXT_LENGTH) {
       // From bytes, since a parsed CID prints as it was written.
       const base = BASES.find(({ prefix }) => prefix === text[0])
       return base ? CID.decode(base.decoder.decode(text)) : CID.parse(text)
@@ -56,7 +56,7 @@ export function parseCid(text: string): CID {
 
 export function parsePath(path: string): Pick<GatewayRequest, 'names' | 'endsInSlash'> {
   const encoded = path.split('/').filter(Boolean)
-  if (encoded.length > MOST_NAMES) badRequest(`A path may have ${MOST_NAMES} names at most.`)
+  if (encoded.length > MAX_NAMES) badRequest(`A path may have ${MAX_NAMES} names at most.`)
   try {
     return { names: encoded.map(decodeURIComponent), endsInSlash: path.endsWith('/') }
   } catch {

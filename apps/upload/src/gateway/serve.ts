@@ -13,7 +13,7 @@ import { CAR_PARAMETERS, negotiate, type ResponseFormat } from './negotiate.ts'
 import { formatPath, type GatewayRequest } from './request.ts'
 
 /** Proxies refuse a response whose headers pass a few KiB, so longer hints are left out. */
-const LONGEST_HINT = 1536
+const MAX_HINT_LENGTH = 1536
 
 /** Scripts send `Accept: application/json` to any URL, and expect the file as it is. */
 const wantsFile = ({ format }: ResponseFormat): boolean =>
@@ -58,7 +58,7 @@ export async function serve(request: GatewayRequest, reader: Reader, now: number
 
   const path = formatPath(names) + (request.endsInSlash ? '/' : '')
   const hint = (name: string, value: string): void => {
-    if (value.length <= LONGEST_HINT) answer.headers[name] = value
+    if (value.length <= MAX_HINT_LENGTH) answer.headers[name] = value
   }
   hint('x-ipfs-path', `/ipfs/${root}${path}`)
   hint('x-ipfs-roots', target.roots.map((cid) => (cid === root ? String(root) : cidText(cid))).join())

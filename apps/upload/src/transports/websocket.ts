@@ -17,7 +17,7 @@ export interface SocketDeps {
 }
 
 /** A message a little too large is still read, so that the refusal can say why; beyond that the socket is closed. */
-const MOST_BYTES = LIMITS.requestBytes + 4 * 1024 * 1024
+const MAX_BYTES = LIMITS.requestBytes + 4 * 1024 * 1024
 /** Each 16 KiB of a message extends its deadline by a second, up to the idle timeout. */
 const BYTES_PER_MS = 16
 
@@ -126,7 +126,7 @@ export interface Sockets {
 }
 
 export function createSockets(deps: SocketDeps): Sockets {
-  const server = new WebSocketServer({ noServer: true, maxPayload: MOST_BYTES, clientTracking: false, autoPong: false })
+  const server = new WebSocketServer({ noServer: true, maxPayload: MAX_BYTES, clientTracking: false, autoPong: false })
   const closers = new Set<() => void>()
   const sockets = new Capacity({ total: 4096, perClient: 256 })
 

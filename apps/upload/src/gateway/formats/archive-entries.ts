@@ -4,7 +4,7 @@ import { invalid, isFolder, measureFile, type Node, type Reader, readFile, walkT
 import { GatewayError, quoted } from '../errors.ts'
 
 /** Linux takes no longer path. It bounds the depth too. */
-const LONGEST_PATH = 4095
+const MAX_PATH_LENGTH = 4095
 
 export interface TreeEntry {
   kind: 'file' | 'folder' | 'symlink'
@@ -22,11 +22,11 @@ export const isSafeName = (name: string): boolean => !/^\.?$|[/\0]|(^|\\)\.\.(\\
 
 function entryOf(reader: Reader, node: Node, path: string): TreeEntry {
   const { mode, mtime } = node
-  if (Buffer.byteLength(path) > LONGEST_PATH) invalid(`a path has over ${LONGEST_PATH} bytes`)
+  if (Buffer.byteLength(path) > MAX_PATH_LENGTH) invalid(`a path has over ${MAX_PATH_LENGTH} bytes`)
   if (isFolder(node)) return { kind: 'folder', path, mode: mode ?? 0o755, mtime, size: 0, content: Buffer.alloc(0) }
   if (node.kind === 'other') throw new GatewayError(400, `${quoted(path)} is no file or folder. Try ?format=car.`)
   if (node.kind === 'symlink') {
-    if (node.data.length > LONGEST_PATH || node.data.includes(0)) invalid('the target of a symbolic link is no path')
+    if (node.data.length > MAX_PATH_LENGTH || node.data.includes(0)) invalid('the target of a symbolic link is no path')
     return { kind: 'symlink', path, mode: 0o777, mtime, size: node.data.length, content: node.data }
   }
   const content = node.links.length > 0 ? readFile(reader, node) : node.data
@@ -40,7 +40,7 @@ const folded = (path: string): string => path.normalize('NFD').toUpperCase().toL
 function leadsThrough(path: string, symlinks: ReadonlySet<string>): boolean {
   const start = path.lastIndexOf('/') + 1
   let above = folded(path.slice(0, start))
-  for (const name of path.slice(start, start + LONGEST_PATH).split('\\')) {
+  for (const name of path.slice(start, start + MAX_PATH_LENGTH).split('\\')) {
     if (symlinks.has(above + folded(name))) return true
     above += `${folded(name)}/`
   }

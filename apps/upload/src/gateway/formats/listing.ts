@@ -23,7 +23,7 @@ const PAGE_SIZE = 500
 /** Sorting needs every entry for every page, so a larger folder is listed in stored order. */
 const MAX_SORTED = 5000
 /** What is read to tell files from folders, and their sizes. Entries beyond that show only their name. */
-const MOST_INSPECTED = 8 * 1024 * 1024
+const MAX_INSPECTED = 8 * 1024 * 1024
 /** To be raised when the page changes, so that caches drop it. */
 const PAGE_VERSION = 2
 
@@ -58,7 +58,7 @@ async function inspect(reader: Reader, entries: Entry[]): Promise<Row[]> {
   const sizes = await Promise.all(cids.map((cid) => reader.size(cid).catch(absent)))
   const summaries = new Map<string, Summary>()
   const unread: CID[] = []
-  let bytesLeft = MOST_INSPECTED
+  let bytesLeft = MAX_INSPECTED
   for (const [index, cid] of cids.entries()) {
     const size = sizes[index]
     if (size === undefined) summaries.set(cidKey(cid), { kind: 'absent' })

@@ -13,7 +13,7 @@ import { parseWithinLimits } from './limits.ts'
 import { createRunner, type RunnerDeps } from './runner.ts'
 import { buildSchema, type Runner } from './schema.ts'
 
-const MOST_BYTES = 2 * 1024 * 1024
+const MAX_BYTES = 2 * 1024 * 1024
 /** A parsed document takes many times the memory of its text. */
 const MEMORY_PER_BYTE = 8
 
@@ -58,7 +58,7 @@ export async function answerGraphql(c: Context<HttpEnv>, deps: RunnerDeps, clien
   })
 
   try {
-    const text = method === 'POST' ? new TextDecoder().decode(await readBody(c, MOST_BYTES, memory)) : ''
+    const text = method === 'POST' ? new TextDecoder().decode(await readBody(c, MAX_BYTES, memory)) : ''
     memory.take(MEMORY_PER_BYTE * text.length)
     await cpu.wait(client)
     const [body, init] = await handle({

@@ -18,7 +18,7 @@ import {
 import { exceeded, fragmentsOf } from './limits.ts'
 
 /** Enough for the whole schema, with all its descriptions. */
-const MOST_BYTES = 1024 * 1024
+const MAX_BYTES = 1024 * 1024
 
 type Fields = Record<string, GraphQLField<unknown, unknown> | undefined>
 const ROOTS: Fields = { __schema: SchemaMetaFieldDef, __type: TypeMetaFieldDef }
@@ -37,7 +37,7 @@ export function weighIntrospection({ schema, document, operationName, variableVa
 
   function add(more: number): void {
     bytes += more
-    if (bytes > MOST_BYTES) exceeded(`more than ${MOST_BYTES} bytes of introspection in its answer`)
+    if (bytes > MAX_BYTES) exceeded(`more than ${MAX_BYTES} bytes of introspection in its answer`)
   }
 
   function weighField(node: FieldNode, field: GraphQLField<unknown, unknown>, source: unknown): void {

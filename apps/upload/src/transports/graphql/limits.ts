@@ -15,18 +15,18 @@ import {
 } from 'graphql'
 import { LIMITS } from '#protocol'
 
-const MOST_TOKENS = 200_000
-const MOST_DEFINITIONS = 100
+const MAX_TOKENS = 200_000
+const MAX_DEFINITIONS = 100
 /** Fields, fragments and values, with each fragment counted as often as it is used. */
-const MOST_NODES = 200_000
+const MAX_NODES = 200_000
 /** The usual query for the whole schema has less than half as many. */
-const MOST_INTROSPECTED = 600
+const MAX_INTROSPECTED = 600
 /** Validation compares all selections that share a key of the response, pair by pair. */
-const MOST_COMPARISONS = 200_000
+const MAX_COMPARISONS = 200_000
 /** A name is repeated in each row of an answer, and in each error about it. */
-const LONGEST_NAME = 128
+const MAX_NAME_LENGTH = 128
 /** The library finds the line of each error by reading the text from its start. */
-const LONGEST_LOCATED = 16 * 1024
+const MAX_LOCATED_LENGTH = 16 * 1024
 
 export function exceeded(what: string): never {
   throw new GraphQLError(`The query has ${what}.`, { extensions: { code: 'too-large' } })
@@ -80,12 +80,12 @@ class Meter {
   }
 
   #count(): void {
-    if (++this.#nodes > MOST_NODES) exceeded(`more than ${MOST_NODES} fields and values, with its fragments spread out`)
+    if (++this.#nodes > MAX_NODES) exceeded(`more than ${MAX_NODES} fields and values, with its fragments spread out`)
   }
 
   #compare(pairs: number): void {
     this.#comparisons += pairs
-    if (this.#comparisons > MOST_COMPARISONS) exceeded('too many repeats of a field or fragment in one place')
+    if (this.#comparisons > MAX_COMPARISONS) exceeded('too many repeats of a field or fragment in one place')
   }
 
   #selections({ selections }: SelectionSetNode, position: Position): void {
@@ -110,8 +110,8 @@ class Meter {
 
   #field(node: FieldNode, { target: above, depth, fragments, ...position }: Position): void {
     const introspects = position.introspects || node.name.value === '__schema' || node.name.value === '__type'
-    if (introspects && ++this.#introspected > MOST_INTROSPECTED) {
-      exceeded(`more than ${MOST_INTROSPECTED} fields of introspection`)
+    if (introspects && ++this.#introspected > MAX_INTROSPECTED) {
+      exceeded(`more than ${MAX_INTROSPECTED} fields of introspection`)
     }
     const before = this.#nodes
     for (const { value } of node.arguments ?? []) this.#value(value)
@@ -136,9 +136,9 @@ const CLOSING = new Set([TokenKind.BRACE_R, TokenKind.BRACKET_R])
 function checkTokens(text: string): void {
   const lexer = new Lexer(new Source(text))
   for (let count = 0, depth = 0; lexer.advance().kind !== TokenKind.EOF; ) {
-    if (++count > MOST_TOKENS) exceeded(`more than ${MOST_TOKENS} tokens`)
-    if (lexer.token.kind === TokenKind.NAME && lexer.token.value.length > LONGEST_NAME) {
-      exceeded(`a name of more than ${LONGEST_NAME} characters`)
+    if (++count > MAX_TOKENS) exceeded(`more than ${MAX_TOKENS} tokens`)
+    if (lexer.token.kind === TokenKind.NAME && lexer.token.value.length > MAX_NAME_LENGTH) {
+      exceeded(`a name of more than ${MAX_NAME_LENGTH} characters`)
     }
     if (OPENING.has(lexer.token.kind) && ++depth > LIMITS.nesting) tooDeep()
     if (CLOSING.has(lexer.token.kind)) depth--
@@ -148,8 +148,8 @@ function checkTokens(text: string): void {
 /** Throws a `GraphQLError` for a text that is no document, or is past a limit. */
 export function parseWithinLimits(text: string): DocumentNode {
   checkTokens(text)
-  const document = parse(text, { noLocation: text.length > LONGEST_LOCATED })
-  if (document.definitions.length > MOST_DEFINITIONS) exceeded(`more than ${MOST_DEFINITIONS} operations and fragments`)
+  const document = parse(text, { noLocation: text.length > MAX_LOCATED_LENGTH })
+  if (document.definitions.length > MAX_DEFINITIONS) exceeded(`more than ${MAX_DEFINITIONS} operations and fragments`)
   const meter = new Meter(document)
   for (const definition of document.definitions) {
     if (!('selectionSet' in definition)) throw new GraphQLError('A query holds only operations and fragments.')

@@ -15,17 +15,17 @@ export type RequestRunner = Runner & { hasChanged(): boolean }
 const BYTES_PER_VALUE = 32
 const RESPONSE_FULL = `The response would have more than ${LIMITS.responseBytes} bytes. Ask for less at once.`
 
-/** About the bytes that these selections make of a value, or a number above `most`. Aliases can multiply a result. */
-function sizeOf(value: unknown, selections: readonly SelectionNode[], info: GraphQLResolveInfo, most: number): number {
+/** About the bytes that these selections make of a value, or a number above `max`. Aliases can multiply a result. */
+function sizeOf(value: unknown, selections: readonly SelectionNode[], info: GraphQLResolveInfo, max: number): number {
   let size = 0
   for (const row of Array.isArray(value) ? value : [value]) {
     for (const node of selections) {
-      if (size > most) return size
+      if (size > max) return size
       const inner = node.kind === Kind.FRAGMENT_SPREAD ? info.fragments[node.name.value] : node
       const below = inner?.selectionSet?.selections
       const own = node.kind === Kind.FIELD ? (row as Json | undefined)?.[node.name.value] : row
       size += node.kind === Kind.FIELD ? (node.alias ?? node.name).value.length + 4 : 1
-      size += below ? sizeOf(own, below, info, most - size) : (JSON.stringify(own)?.length ?? 24)
+      size += below ? sizeOf(own, below, info, max - size) : (JSON.stringify(own)?.length ?? 24)
     }
   }
   return size

@@ -24,7 +24,7 @@ export type Reply = { cid: CID; block: Uint8Array } | { cid: CID; have: boolean 
 const [VARINT, BYTES] = [0, 2]
 const tag = (field: number, type: number): number => (field << 3) | type
 /** Enough for an identity CID of the size that IPFS allows. */
-const LONGEST_WANT = 192
+const MAX_WANT_LENGTH = 192
 const CID_V0_BYTES = 34
 
 export const cidOf = ({ id }: Want): CID => CID.decode(Buffer.from(id, 'latin1'))
@@ -40,7 +40,7 @@ function* fieldsOf(message: Uint8Array): Generator<[number, number | Uint8Array]
 }
 
 function decodeWant(entry: Uint8Array): Want {
-  if (entry.length > LONGEST_WANT) malformed('A want is too long')
+  if (entry.length > MAX_WANT_LENGTH) malformed('A want is too long')
   const fields = new Map(fieldsOf(entry))
   const cid = fields.get(tag(1, BYTES))
   if (!(cid instanceof Uint8Array)) malformed('A want has no CID')
@@ -55,15 +55,15 @@ function decodeWant(entry: Uint8Array): Want {
   }
 }
 
-/** Wants past the first `most` are left out, as are blocks and all else that we did not ask for. */
-export function decodeWantlist(message: Uint8Array, most: number): Wantlist {
+/** Wants past the first `max` are left out, as are blocks and all else that we did not ask for. */
+export function decodeWantlist(message: Uint8Array, max: number): Wantlist {
   return decoding('Not a Bitswap message', () => {
     const list: Wantlist = { full: false, wants: [] }
     for (const [outer, inner] of fieldsOf(message)) {
       if (outer !== tag(1, BYTES)) continue
       for (const [found, value] of fieldsOf(inner as Uint8Array)) {
         if (found === tag(2, VARINT)) list.full = Boolean(value)
-        if (found === tag(1, BYTES) && list.wants.length < most) list.wants.push(decodeWant(value as Uint8Array))
+        if (found === tag(1, BYTES) && list.wants.length < max) list.wants.push(decodeWant(value as Uint8Array))
       }
     }
     return list

@@ -8,14 +8,14 @@ import type { Libp2pOptions } from 'libp2p'
 import { SECOND } from '#protocol'
 import { Capacity } from '#server'
 
-const MOST_CONNECTIONS = 256
+const MAX_CONNECTIONS = 256
 const CONNECTIONS_PER_CLIENT = 32
 const STREAMS_PER_CONNECTION = 64
 /** What a peer may send on a stream before we have read any of it. */
 const WINDOW = 256 * 1024
 /** Bytes that wait for peers to read them: on one connection, and on all. */
-const MOST_UNSENT = 32 * 1024 * 1024
-const MOST_UNSENT_IN_ALL = 2 * MOST_UNSENT
+const MAX_UNSENT = 32 * 1024 * 1024
+const MAX_UNSENT_TOTAL = 2 * MAX_UNSENT
 
 export interface ConnectionLimits {
   options: Libp2pOptions
@@ -29,7 +29,7 @@ export function limitConnections(clientAt: (address: Multiaddr) => string): Conn
 
   /** Yamux writes whenever a peer opens its window, even if the peer does not read from its socket. */
   function watch(layer: MessageStream): void {
-    layer.maxWriteBufferLength = MOST_UNSENT
+    layer.maxWriteBufferLength = MAX_UNSENT
     layers.add(layer)
     layer.addEventListener('close', () => layers.delete(layer))
   }
@@ -38,7 +38,7 @@ export function limitConnections(clientAt: (address: Multiaddr) => string): Conn
     let unsent = 0
     for (const layer of [...layers].sort((a, b) => a.writeBufferLength - b.writeBufferLength)) {
       unsent += layer.writeBufferLength
-      if (unsent > MOST_UNSENT_IN_ALL) layer.abort(new Error('The peer does not read'))
+      if (unsent > MAX_UNSENT_TOTAL) layer.abort(new Error('The peer does not read'))
     }
   }, SECOND).unref()
 
@@ -52,11 +52,11 @@ export function limitConnections(clientAt: (address: Multiaddr) => string): Conn
 
   return {
     options: {
-      transports: [tcp({ maxConnections: 2 * MOST_CONNECTIONS })],
+      transports: [tcp({ maxConnections: 2 * MAX_CONNECTIONS })],
       connectionEncrypters: [noise()],
       streamMuxers: [() => muxers],
       connectionManager: {
-        maxConnections: MOST_CONNECTIONS,
+        maxConnections: MAX_CONNECTIONS,
         // More than one client may have, so that its stalled handshakes shut no one else out.
         maxIncomingPendingConnections: 4 * CONNECTIONS_PER_CLIENT,
         inboundConnectionThreshold: 2 * CONNECTIONS_PER_CLIENT,

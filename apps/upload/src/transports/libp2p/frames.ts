@@ -6,7 +6,7 @@ import type { MemoryBudget } from '#server'
 
 /** Each 16 KiB of a message extends its deadline by a second, up to the idle timeout. */
 const BYTES_PER_MS = 16
-const LONGEST_VARINT = 9
+const MAX_VARINT_LENGTH = 9
 const EVENTS = ['message', 'end', 'idle', 'close'] as const
 
 /** The peer has gone, or has kept us waiting for too long. There is no one to tell. */
@@ -33,19 +33,19 @@ export class Frames {
    * The next message, or `undefined` if the peer has no more. It is charged to `memory` as it comes. After a
    * `ProtocolError` the start of the next message is unknown, so the stream is of no more use for reading.
    */
-  async read(most: number, memory: MemoryBudget): Promise<Uint8Array | undefined> {
+  async read(max: number, memory: MemoryBudget): Promise<Uint8Array | undefined> {
     let deadline = performance.now() + this.#idleTimeout
     try {
       let length = 0
       for (let index = 0, more = true; more; index++) {
         const [byte] = (await this.#take(1, deadline)) ?? []
         if (byte === undefined) return index === 0 ? undefined : malformed('The stream ended within a length')
-        if (index === LONGEST_VARINT) malformed('A message must begin with its length, as a varint')
+        if (index === MAX_VARINT_LENGTH) malformed('A message must begin with its length, as a varint')
         length += (byte & 0x7f) * 2 ** (7 * index)
         more = byte >= 0x80
       }
       if (length === 0) malformed('A message cannot be empty')
-      if (length > most) tooLarge(`The request is larger than ${most} bytes. Split it.`)
+      if (length > max) tooLarge(`The request is larger than ${max} bytes. Split it.`)
 
       const pieces: Uint8Array[] = []
       for (let left = length; left > 0; ) {
@@ -90,13 +90,13 @@ export class Frames {
     }
   }
 
-  /** Up to `most` bytes, as soon as there are any; `undefined` at the end of the stream. */
-  async #take(most: number, deadline: number): Promise<Uint8Array | undefined> {
+  /** Up to `max` bytes, as soon as there are any; `undefined` at the end of the stream. */
+  async #take(max: number, deadline: number): Promise<Uint8Array | undefined> {
     const chunk = await this.#next(deadline)
     if (!chunk) return undefined
-    if (chunk.length > most) this.#chunks[this.#first] = chunk.subarray(most)
+    if (chunk.length > max) this.#chunks[this.#first] = chunk.subarray(max)
     else if (++this.#first === this.#chunks.length) [this.#chunks, this.#first] = [[], 0]
-    return chunk.subarray(0, most)
+    return chunk.subarray(0, max)
   }
 
   async #next(deadline: number): Promise<Uint8Array | undefined> {
