@@ -25,6 +25,7 @@ ALTER TABLE "upload"."contents" ADD COLUMN "damaged" boolean DEFAULT false NOT N
 CREATE INDEX "jobs_due" ON "upload"."jobs" USING btree ("kind","due");--> statement-breakpoint
 ALTER TABLE "upload"."parted_uploads" DROP COLUMN "state";--> statement-breakpoint
 ALTER TABLE "upload"."parted_uploads" DROP COLUMN "checker";--> statement-breakpoint
-ALTER TABLE "upload"."parted_uploads" DROP COLUMN "due";--> statement-breakpoint
+ALTER TABLE "upload"."parted_uploads" DROP COLUMN "due";
+--> statement-breakpoint
 -- Verifying an upload in parts is now a queued job. One whose parts have not all arrived ends without effect.
 INSERT INTO upload.jobs (kind, key, tenant, due) SELECT 'verify parts', id::text, account::text, 0 FROM upload.parted_uploads;
