@@ -40,27 +40,33 @@ describe.runIf(hasChromium())('other ways in', () => {
     await button(page, 'New token').click()
     await button(page, 'Make token').click()
     expect(await alertOf(page)).toContain('Give the token a name')
-    await page.getByLabel('List files').check()
+    await page.getByLabel('Read private files').check()
     await page.getByLabel('Budget', { exact: true }).fill('0.5')
     await look(page, 'new-token')
     const token = await makeToken(page, 'Deploys')
-    await button(page, 'Copy: Try it with curl').click()
-    await button(page, 'Copied: Try it with curl').waitFor()
+    await button(page, 'Copy: Add with curl').click()
+    await button(page, 'Copied: Add with curl').waitFor()
     await look(page, 'token')
     const line = await clipboard(page)
+    const readLine = await page.getByLabel('Read with curl', { exact: true }).inputValue()
     await agree(page, 'Done')
     expect(await page.evaluate(() => document.body.innerHTML + JSON.stringify(localStorage))).not.toContain(token)
 
     const cwd = scratchFolder()
-    async function curl(size: number) {
+    async function curl(size: number, command = line) {
       writeFileSync(join(cwd, 'photo.jpg'), randomBytes(size))
-      return JSON.parse((await promisify(exec)(line, { cwd, env: { PATH: process.env.PATH } })).stdout)
+      return JSON.parse((await promisify(exec)(command, { cwd, env: { PATH: process.env.PATH } })).stdout)
     }
     expect(await curl(300 * 1024)).toMatchObject({ name: 'photo.jpg' })
     expect(await curl(300 * 1024)).toMatchObject({ can: 'error/quota' })
     const job = await connect({ token })
     const [{ link: cid }] = (await job.list()).items
     await expect(job.remove(cid)).rejects.toMatchObject({ code: 'unauthorized' })
+
+    await link(page, 'Files').click()
+    const shown = await page.locator('.cid').innerText()
+    expect(await curl(1, readLine.replace('"CID"', `"${shown}"`))).toMatchObject({ can: 'ok/read', link: String(cid) })
+    expect(await curl(1, readLine.replace('"CID"', '"bafkqaaa"'))).toMatchObject({ can: 'error/not-found' })
 
     const { page: other } = await site.signIn({ address, nth: 2 })
     await link(other, 'Tokens').click()

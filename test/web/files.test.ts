@@ -85,7 +85,7 @@ describe.runIf(hasChromium())('files', () => {
 
     // The picker gives the same folder as the drop.
     await choose(page, at('site'), 'Choose folder')
-    await told(page, 'Stored site, without 2 hidden items.')
+    await told(page, 'You have this already, as site.')
     expect(await page.getByRole('rowheader').count()).toBe(3)
 
     await button(page, 'Remove: photo.jpg').click()
@@ -97,7 +97,7 @@ describe.runIf(hasChromium())('files', () => {
     expect(await usage(page)).toMatch(/^[\d.]+ KiB of 10 MiB used$/)
   })
 
-  test('an upload shows its progress; a cancel frees its room, and a retry stores it', async () => {
+  test('an upload shows its progress; a cancel frees its space, and a retry stores it', async () => {
     const { page } = await site.signIn()
     const session = await page.context().newCDPSession(page)
     const throttle = (uploadThroughput) =>
@@ -124,7 +124,7 @@ describe.runIf(hasChromium())('files', () => {
     await expect.poll(() => usage(page)).toBe('9 MiB of 10 MiB used')
   })
 
-  test('what cannot be stored says why, beside what can; making room lets a retry pass', async () => {
+  test('what cannot be stored says why, beside what can; making space lets a retry pass', async () => {
     const { page } = await site.signIn()
     await choose(page, file('first.bin', randomBytes(6 * MiB)))
     await told(page, 'Stored first.bin')
@@ -143,10 +143,10 @@ describe.runIf(hasChromium())('files', () => {
     await expect
       .poll(() => page.getByRole('alert').allInnerTexts())
       .toEqual([
-        expect.stringMatching(/not enough room: this needs 6\sMiB, and 4\sMiB of your 10\sMiB is left/),
+        expect.stringMatching(/not enough space: this needs 6\sMiB, and 4\sMiB of your 10\sMiB is left/),
         expect.stringContaining('Not a CAR'),
         expect.stringContaining('The CAR is cut off'),
-        expect.stringContaining('not enough room'),
+        expect.stringContaining('not enough space'),
         'This folder has only hidden files.',
       ])
     await look(page, 'refused')
@@ -266,7 +266,7 @@ describe.runIf(hasChromium())('files', () => {
       .poll(() => page.getByRole('rowheader').getByRole('link').allInnerTexts())
       .toEqual(['newest.txt', 'oldest.txt'])
     await page.getByRole('searchbox').fill('%')
-    await page.getByText('No name holds “%”.').waitFor()
+    await page.getByText('No name matches “%”.').waitFor()
     await look(page, 'search-empty')
     await page.getByRole('searchbox').clear()
     await page.getByText('Page 1').waitFor()
@@ -313,7 +313,7 @@ describe.runIf(hasChromium())('files', () => {
     await Promise.all([page.waitForRequest('**/car/*'), button(page, 'Download: letter.txt').click()])
     await button(page, 'Cancel: letter.txt').click()
     await button(page, 'Retry: letter.txt').click()
-    expect(await alertOf(page)).toContain('What arrived is not what was stored')
+    expect(await alertOf(page)).toContain('What arrived does not match its CID')
     await look(page, 'download-failed')
     expect(String((await download(page, button(page, 'Retry: letter.txt'))).bytes)).toBe('Dear all')
   })

@@ -31,7 +31,14 @@ describe.runIf(hasChromium())('opening what is stored', () => {
     const picture = file('picture.png', png(640, 360))
     const text = '<b>Übersicht</b>\n'.repeat(20_000)
     const others = { 'film.webm': await webm(page), 'song.wav': wav(2), 'report.pdf': pdf('Annual report') }
-    const rest = { ...others, 'notes.txt': text, 'data.bin': randomBytes(99).fill(0, 0, 9), 'broken.png': 'No picture' }
+    const rest = {
+      ...others,
+      'notes.txt': text,
+      'windows.txt': Buffer.from('\ufeffCafé €', 'utf16le'),
+      'old.txt': Buffer.from('Größe', 'latin1'),
+      'data.bin': randomBytes(99).fill(0, 0, 9),
+      'broken.png': 'No picture',
+    }
     await store(page, picture, ...Object.entries(rest).map(([name, content]) => file(name, content)))
     async function open(name: string) {
       await link(page, 'Files').last().click()
@@ -63,6 +70,10 @@ describe.runIf(hasChromium())('opening what is stored', () => {
     await page.getByText('only its beginning').waitFor()
     expect(text.startsWith(await page.locator('pre').textContent())).toBe(true)
     await look(page, 'text')
+    await open('windows.txt')
+    expect(await page.locator('pre').textContent()).toBe('Café €')
+    await open('old.txt')
+    expect(await page.locator('pre').textContent()).toBe('Größe')
     await open('broken.png')
     await page.getByText('could not show it').waitFor()
     await open('data.bin')
@@ -73,7 +84,7 @@ describe.runIf(hasChromium())('opening what is stored', () => {
     await heading(page, 'Files')
   })
 
-  test('a folder is browsed, also after a reload, and comes as a zip; a large file is left to the browser', async () => {
+  test('a folder is browsed, also after a reload, and comes as a zip; a large file is checked', async () => {
     const { page, address } = await site.signIn()
     const laptop = await site.joinFromNode(address, 2)
     const many = Object.fromEntries(Array.from({ length: 210 }, (_, index) => [`many/${index}.txt`, `${index}`]))
@@ -84,14 +95,19 @@ describe.runIf(hasChromium())('opening what is stored', () => {
     await laptop.add(new File([film], 'film.mp4'), { private: true })
     await page.reload()
 
-    const fetched = []
-    page.on(
-      'request',
-      (request) => request.url().includes('/share/') && fetched.push(`${request.method()} ${request.resourceType()}`),
-    )
     const saved = await download(page, button(page, 'Download: film.mp4'))
     expect([saved.name, saved.bytes.equals(film)]).toEqual(['film.mp4', true])
-    expect(fetched).toEqual(['HEAD fetch', 'GET document'])
+
+    // A browser that cannot hold the download offers the gateway's own.
+    await page.evaluate(() => {
+      Response.prototype.blob = () => Promise.reject(new TypeError('Failed to fetch'))
+    })
+    await button(page, 'Download: film.mp4').click()
+    await button(page, 'Download unchecked: film.mp4').waitFor()
+    await look(page, 'unchecked')
+    const unchecked = await download(page, button(page, 'Download unchecked: film.mp4'))
+    expect([unchecked.name, unchecked.bytes.equals(film)]).toEqual(['film.mp4', true])
+    await page.reload()
 
     const zip = await download(page, button(page, 'Download: site'))
     expect([zip.name, String(zip.bytes.subarray(0, 2)), zip.bytes.includes(`docs/${odd}`)]).toEqual([
@@ -121,6 +137,15 @@ describe.runIf(hasChromium())('opening what is stored', () => {
     await laptop.update(cid, { private: true })
     await page.reload()
     await page.locator('pre').getByText(address).waitFor()
+    await page.route(/dag-scope=/, async (route) => {
+      const response = await route.fetch()
+      const body = await response.body()
+      if (route.request().url().includes('dag-scope=entity')) body[body.length - 1] ^= 1
+      await route.fulfill({ response, body })
+    })
+    await button(page, 'Download').click()
+    expect(await alertOf(page)).toContain('does not match its CID')
+    await page.unrouteAll()
     const inner = await download(page, button(page, 'Download'))
     expect([inner.name, String(inner.bytes)]).toEqual([expect.stringMatching(/^a #1.%20\.txt$/), address])
 
@@ -143,7 +168,7 @@ describe.runIf(hasChromium())('opening what is stored', () => {
     await page.getByRole('radio', { name: 'Public' }).check()
     await store(page, file('letter.txt', address))
     await link(page, 'junk').click()
-    await page.getByText('no sound CAR').waitFor()
+    await page.getByText('not a valid CAR').waitFor()
     await look(page, 'unopenable')
     expect((await download(page, button(page, 'Download'))).bytes).toEqual(raw)
 

@@ -58,7 +58,7 @@ describe.runIf(hasChromium())('who can read what', () => {
     await told(page, 'it stays private')
     await radio(page, 'Private').check()
     await choose(page, diary)
-    expect(await alertOf(page)).toContain('You have this already, and it is public')
+    expect(await alertOf(page)).toContain('You have this already, as diary.txt, and it is public')
     expect([await publicStatus(diary), await publicStatus(poster)]).toEqual([200, 404])
     await button(page, 'Make private: diary.txt').click()
     await row(page, 'diary.txt').getByText('Private').waitFor()
@@ -69,6 +69,15 @@ describe.runIf(hasChromium())('who can read what', () => {
     await page.keyboard.type('journal\n')
     const saved = await download(page, button(page, 'Download: journal.txt'))
     expect([saved.name, String(saved.bytes)]).toEqual(['journal.txt', address])
+    for (const [from, to, expected] of [
+      ['journal.txt', 'journal.md', 'journal.md'],
+      ['journal.md', 'notes', 'notes.txt'],
+    ]) {
+      await button(page, `Rename: ${from}`).click()
+      await page.getByLabel('Name', { exact: true }).fill(to)
+      await agree(page, 'Rename')
+      expect((await download(page, button(page, `Download: ${to}`))).name).toBe(expected)
+    }
 
     await radio(page, 'Public').check()
     await link(page, 'Devices').click()
@@ -128,10 +137,10 @@ describe.runIf(hasChromium())('who can read what', () => {
     await store(page, file('other.bin', randomBytes(600_000)))
     await link(page, 'Trash').click()
     await button(page, 'Restore: large.bin').click()
-    expect(await alertOf(page)).toContain('not enough room')
+    expect(await alertOf(page)).toContain('not enough space')
     await look(page, 'trash')
     await button(page, 'Restore all').click()
-    await told(page, 'Restored 2 of 3 items. There is not enough room')
+    await told(page, 'Restored 2 of 3 items. There is not enough space')
     await expect.poll(() => page.getByRole('listitem').count()).toBe(1)
     await link(page, 'Files').click()
     await expect.poll(async () => (await names(page)).sort()).toEqual(['a.txt', 'b.txt', 'other.bin'])

@@ -6,7 +6,7 @@ export class QuotaExceeded extends Error {
   constructor(needed: number, { used, reserved, limit }: Account) {
     const left = `${formatSize(Math.max(0, limit - used - reserved))} of your ${formatSize(limit)}`
     super(
-      `There is not enough room: this needs ${formatSize(needed)}, and ${left} is left. Remove something, then retry.`,
+      `There is not enough space: this needs ${formatSize(needed)}, and ${left} is left. Remove something, then retry.`,
     )
   }
 }
@@ -30,10 +30,10 @@ export function explain(error: unknown): string {
     case 'unavailable':
       return 'Carport is having trouble just now. Try again in a moment.'
     case 'rate-limit':
-      return `That was too much in a short time. Try again in ${waitOf(error)}.`
+      return `There were too many requests. Try again in ${waitOf(error)}.`
     case 'quota': {
       const of = error.limit === undefined ? '' : ` in your ${formatSize(error.limit)}`
-      return `There is not enough room for this${of}. Remove something, then retry.`
+      return `There is not enough space for this${of}. Remove something, then retry.`
     }
     case 'expired':
     case 'too-early':
@@ -41,7 +41,7 @@ export function explain(error: unknown): string {
     case 'not-found':
       return 'This is no longer stored here.'
     case 'corrupt':
-      return 'What arrived is not what was stored, so it was not saved. Try again.'
+      return 'What arrived does not match its CID, so it was not saved. Try again; if it fails again, the stored copy may be damaged.'
     case 'revoked':
     case 'not-identified':
       return 'This browser has been signed out. Sign in again.'

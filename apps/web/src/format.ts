@@ -28,7 +28,7 @@ export function formatDuration(time: number): string {
   return time < 1.5 * HOUR ? plural(Math.round(time / MINUTE), 'minute') : plural(Math.round(time / HOUR), 'hour')
 }
 
-/** Without the characters that could turn the text around it, or make "exe.txt" of "txt.exe". */
+/** Replaces control and bidirectional characters, which could reorder the text around it or make "exe.txt" of "txt.exe". */
 export const safeName = (name: string): string => name.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd')
 
 export const nameOf = ({ name }: { name?: string }): string => (name ? safeName(name) : 'Unnamed')

@@ -1,5 +1,6 @@
 import { render } from 'preact'
 import { onOtherTab } from './session/device.ts'
+import { guardPrivacy } from './session/privacy.ts'
 import { refresh } from './session/session.ts'
 import { readSite } from './session/site.ts'
 import { App } from './views/app.tsx'
@@ -14,6 +15,7 @@ for (const type of ['dragenter', 'dragover', 'drop'] as const) {
 
 async function start(): Promise<void> {
   if (!globalThis.crypto?.subtle) return render(<Insecure />, root)
+  guardPrivacy()
   render(<App />, root)
   const home = await readSite()
   if (home) return location.replace(home)

@@ -1,26 +1,27 @@
-// Which page is open. It is in the URL's fragment, so the back button works and no file name reaches a server's log.
-export const PAGES = { files: 'Files', trash: 'Trash', tokens: 'Tokens', devices: 'Devices' }
-
+// The open page. It is in the URL's fragment, so Back works and no file name reaches a server's log.
 export interface Route {
-  page: keyof typeof PAGES
-  /** The CAR of the item that is open, and the names that lead to a place inside it. */
-  link?: string
+  page: string
+  /** The decoded segments that follow the page's name. */
   path: string[]
 }
 
+const DEFAULT_ROUTE: Route = { page: 'files', path: [] }
+
 export function parseRoute(hash: string): Route {
   try {
-    const [page = '', link, ...path] = hash.slice(1).split('/').filter(Boolean).map(decodeURIComponent)
-    // Dots would lead out of the item in a URL.
-    if (page === 'files' && !path.some((name) => /^\.\.?$/.test(name))) return { page, link, path }
-    if (Object.hasOwn(PAGES, page)) return { page: page as Route['page'], path: [] }
+    const [page, ...path] = hash.slice(1).split('/').filter(Boolean).map(decodeURIComponent)
+    // In a gateway URL, dot segments would lead out of the item.
+    return page && !path.some((name) => /^\.\.?$/.test(name)) ? { page, path } : DEFAULT_ROUTE
   } catch {
-    // A fragment that is wrongly encoded is like one that is unknown.
+    return DEFAULT_ROUTE
   }
-  return { page: 'files', path: [] }
 }
 
 export const encodePath = (path: readonly string[]): string => path.map(encodeURIComponent).join('/')
 
-export const itemHref = (link: unknown, path: readonly string[] = []): string =>
-  `#files/${encodePath([String(link), ...path])}`
+export const hrefOf = (page: string, ...path: string[]): string => `#${encodePath([page, ...path])}`
+
+export const currentHref = (): string => {
+  const { page, path } = parseRoute(location.hash)
+  return hrefOf(page, ...path)
+}

@@ -1,29 +1,38 @@
-import { SECOND } from '#protocol'
+// Short messages at the foot of the page, which screen readers read out.
 import { Observable } from './observable.ts'
 
-export interface News {
-  /** Tells two equal texts apart. */
+export interface Toast {
   id: number
   text: string
   undo?(): void
+  /** An error stays until it is dismissed. */
+  isError?: boolean
 }
 
-/** The latest news, shown for a while and read out by screen readers. */
-export const toast = new Observable<News | undefined>(undefined)
+export type Notify = (text: string, options?: Pick<Toast, 'undo' | 'isError'>) => void
 
-let count = 0
-let timer: ReturnType<typeof setTimeout> | undefined
+export const toasts = new Observable<readonly Toast[]>([])
 
-export function notify(text: string, undo?: () => void): void {
-  toast.set({ id: ++count, text, undo })
-  releaseToast()
+const MAX_UNDOS = 3
+let lastId = 0
+let generation = 0
+
+/** Shows a toast. It replaces the last plain one, but neither an error nor a recent Undo. */
+export const notify: Notify = (text, options) => {
+  const undos = toasts.value.filter(({ undo }) => undo).slice(options?.undo ? 1 - MAX_UNDOS : 0)
+  const kept = toasts.value.filter((toast) => undos.includes(toast) || (toast.isError && toast.text !== text))
+  toasts.set([...kept, { id: ++lastId, text, ...options }])
 }
 
-/** While the pointer or the focus is on it. */
-export const holdToast = (): void => clearTimeout(timer)
+export const dismissToast = (toast: Toast): void => toasts.set(toasts.value.filter((other) => other !== toast))
 
-export function releaseToast(): void {
-  const { text = '', undo } = toast.value ?? {}
-  holdToast()
-  timer = setTimeout(() => toast.set(undefined), (undo ? 15 : 4) * SECOND + text.length * 40)
+/** A `notify` for work that may outlast a sign-out. It shows nothing once `clearToasts` has been called. */
+export function sessionNotifier(): Notify {
+  const own = generation
+  return (text, options) => own === generation && notify(text, options)
+}
+
+export function clearToasts(): void {
+  generation++
+  toasts.set([])
 }

@@ -16,8 +16,6 @@ export { abortable } from './net/retry.ts'
 export { pagesOf, rowsOf } from './pages.ts'
 export {
   RateEstimator,
-  RateEstimator as Meter,
-  type TransferRate as Pace,
   type TransferRate,
 } from './rate-estimator.ts'
 export { baseUrl, discover, type Endpoints, findInbox } from './service.ts'

@@ -4,7 +4,7 @@ import { explain } from '../explain.ts'
 export interface Loaded<T> {
   value?: T
   problem?: string
-  /** Loads again, and keeps the last value on show meanwhile. It never fails. */
+  /** Loads again, and keeps the last value meanwhile. It never fails. */
   reload(): Promise<void>
 }
 

@@ -1,11 +1,11 @@
 import { useLayoutEffect } from 'preact/hooks'
 
-export function useWindowEvent<Type extends keyof WindowEventMap>(
-  type: Type,
-  on: (event: WindowEventMap[Type]) => void,
-): void {
+/** The events of the document bubble to the window. */
+type Events = WindowEventMap & DocumentEventMap
+
+export function useWindowEvent<Type extends keyof Events>(type: Type, on: (event: Events[Type]) => void): void {
   useLayoutEffect(() => {
-    addEventListener(type, on)
-    return () => removeEventListener(type, on)
+    addEventListener(type, on as EventListener)
+    return () => removeEventListener(type, on as EventListener)
   })
 }

@@ -1,5 +1,4 @@
 import type { Client, Page } from '#client'
-import { SECOND } from '#protocol'
 import { explain } from '../explain.ts'
 import { Observable } from '../observable.ts'
 import { readRows } from '../rows.ts'
@@ -8,18 +7,18 @@ const PAGE_ITEMS = 25
 
 export interface ListingState {
   /** The cursors that led to this page: none for the first. */
-  trail: string[]
-  /** The text that the names on this page hold. */
+  cursors: string[]
+  /** The search that this page is a result of. */
   search: string
   page?: Page
   problem?: string
 }
 
-/** The page of the account's files that is on show. */
+/** The page of the account's files that is shown. */
 export class Listing {
-  readonly state = new Observable<ListingState>({ trail: [], search: '' })
+  readonly state = new Observable<ListingState>({ cursors: [], search: '' })
   readonly #client: Client
-  #trail: string[] = []
+  #cursors: string[] = []
   #search = ''
   #loading?: AbortController
 
@@ -27,51 +26,36 @@ export class Listing {
     this.#client = client
   }
 
-  /** Looks through the whole account. */
+  /** Searches the whole account. */
   search(text: string): Promise<void> {
     this.#search = text
     return this.load([])
   }
 
   older(): Promise<void> {
-    const { trail, page } = this.state.value
-    return this.load(page?.cursor ? [...trail, page.cursor] : trail)
+    const { cursors, page } = this.state.value
+    return this.load(page?.cursor ? [...cursors, page.cursor] : cursors)
   }
 
   newer(): Promise<void> {
-    return this.load(this.state.value.trail.slice(0, -1))
+    return this.load(this.state.value.cursors.slice(0, -1))
   }
 
   /** Never fails. Of overlapping calls the last one counts. */
-  async load(trail = this.#trail): Promise<void> {
+  async load(cursors = this.#cursors): Promise<void> {
     this.#loading?.abort()
     this.#loading = new AbortController()
     const [{ signal }, search] = [this.#loading, this.#search]
-    this.#trail = trail
+    this.#cursors = cursors
     try {
-      const list = ({ cursor = trail.at(-1), limit }: { cursor?: string; limit: number }): Promise<Page> =>
+      const list = ({ cursor = cursors.at(-1), limit }: { cursor?: string; limit: number }): Promise<Page> =>
         this.#client.list({ cursor, limit, name: search || undefined, signal })
       const page = await readRows(list, PAGE_ITEMS)
       if (signal.aborted) return
-      if (page.items.length === 0 && trail.length > 0) return await this.load(trail.slice(0, -1))
-      this.state.set({ trail, search, page })
+      if (page.items.length === 0 && cursors.length > 0) return await this.load(cursors.slice(0, -1))
+      this.state.set({ cursors, search, page })
     } catch (error) {
       if (!signal.aborted) this.state.set({ ...this.state.value, problem: explain(error) })
     }
-  }
-}
-
-/** Calls share runs of `work`, a few a second at most. Each call resolves after a run that began after it. */
-export function coalesced(work: () => Promise<unknown>): () => Promise<void> {
-  let free: Promise<unknown> = Promise.resolve()
-  let next: Promise<void> | undefined
-  return () => {
-    next ??= free.then(async () => {
-      next = undefined
-      const running = work()
-      free = running.then(() => new Promise((resolve) => setTimeout(resolve, SECOND / 4)))
-      await running
-    })
-    return next
   }
 }

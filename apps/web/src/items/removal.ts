@@ -1,37 +1,38 @@
 import pLimit from 'p-limit'
-import type { Client, Item } from '#client'
+import type { Item } from '#client'
 import { hasCode } from '#client/internal'
 import { explain } from '../explain.ts'
 import { nameOfAll } from '../format.ts'
-import { notify } from '../toast.ts'
 import type { Workspace } from '../workspace.ts'
 
 type Named = Pick<Item, 'link' | 'name'>
 
 /** Calls that are made together share a request. */
-const AT_ONCE = 25
+const CONCURRENCY = 25
 
 /** Removes what it can, and offers to undo that. Then it throws the first failure, if there was one. */
-export async function removeItems({ client, reload }: Workspace, items: readonly Item[]): Promise<void> {
-  const slots = pLimit(AT_ONCE)
-  const results = await Promise.allSettled(items.map(({ link }) => slots(() => client.remove(link))))
-  await reload()
+export async function removeItems(workspace: Workspace, items: readonly Item[], signal: AbortSignal): Promise<void> {
+  const { client, reload, notify } = workspace
+  const limit = pLimit(CONCURRENCY)
+  const results = await Promise.allSettled(items.map(({ link }) => limit(() => client.remove(link, { signal }))))
+  const reloading = reload()
+  if (!signal.aborted) await reloading
   const removed = items.filter((_, index) => results[index]?.status === 'fulfilled')
   // An unfinished upload does not enter the trash.
   const trashed = removed.filter(({ status }) => status === 'ok')
-  const undo = async (): Promise<void> => {
-    const news = await restoreItems(client, trashed).catch(explain)
-    await reload()
-    notify(news)
-  }
-  if (removed.length > 0) notify(`Removed ${nameOfAll(removed)}.`, trashed.length > 0 ? undo : undefined)
+  const undo = (): Promise<void> =>
+    restoreItems(workspace, trashed).catch((error) =>
+      notify(`${nameOfAll(trashed)} could not be restored. ${explain(error)}`, { isError: true }),
+    )
+  if (removed.length > 0) notify(`Removed ${nameOfAll(removed)}.`, { undo: trashed.length > 0 ? undo : undefined })
   for (const result of results) if (result.status === 'rejected') throw result.reason
 }
 
-/** One after another, so that what comes first gets the room. Gives the news to tell; throws if none came back. */
-export async function restoreItems(client: Client, items: readonly Named[]): Promise<string> {
+/** Restores what it can, and reports that. It throws if nothing was restored. */
+export async function restoreItems({ client, reload, notify }: Workspace, items: readonly Named[]): Promise<void> {
   const restored: Named[] = []
   const failures: unknown[] = []
+  // One after another, so that the first items get the quota that is left.
   for (const item of items) {
     try {
       await client.restore(item.link)
@@ -41,7 +42,10 @@ export async function restoreItems(client: Client, items: readonly Named[]): Pro
       if (!hasCode(error, 'quota', 'blocked', 'not-found')) break
     }
   }
-  if (failures.length === 0) return `Restored ${nameOfAll(restored)}.`
-  if (restored.length === 0) throw failures[0]
-  return `Restored ${restored.length.toLocaleString()} of ${nameOfAll(items)}. ${explain(failures[0])}`
+  if (failures.length > 0 && restored.length === 0) throw failures[0]
+  await reload()
+  if (failures.length === 0) return notify(`Restored ${nameOfAll(restored)}.`)
+  notify(`Restored ${restored.length.toLocaleString()} of ${nameOfAll(items)}. ${explain(failures[0])}`, {
+    isError: true,
+  })
 }

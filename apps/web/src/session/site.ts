@@ -3,7 +3,7 @@ import { Observable } from '../observable.ts'
 /** The inbox that catches all mail, on a Carport that has no mail server. */
 export const inbox = new Observable<string | undefined>(undefined)
 
-/** Whether the operator gives wallets any room. */
+/** Whether the operator gives wallets a quota. */
 export const walletsEnabled = new Observable(false)
 
 async function readWalletQuota(service: string): Promise<void> {

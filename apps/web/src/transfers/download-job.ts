@@ -1,75 +1,89 @@
-import type { Client, Item, TransferOptions } from '#client'
-import { HOUR, MINUTE } from '#protocol'
+// Files and CARs of any size are checked against their CIDs before they are saved. A zip has no CID.
+import { CarportError, type Client, type Item, openPath } from '#client'
+import { CAR_TYPE, LIMITS } from '#protocol'
+import { type ContentSource, canOpen, fetchHeaders, itemSource, joinUrl } from '../content/source.ts'
 import { nameOf, safeName } from '../format.ts'
-import { below, carUrl, fetchStored, fileNameIn, opens, storedUrl } from '../items/stored-url.ts'
+import { collect, saveBlob, saveUrl } from './save.ts'
 import type { Job } from './transfers.ts'
 
-/** A file or a folder inside an item. */
-export interface Inner {
-  path: string[]
-  type: 'file' | 'folder'
+const withoutCar = (name: string): string => name.replace(/\.car$/i, '')
+const extensionOf = (name: string): string => /(?<=.)\.\w+$/.exec(name)?.[0] ?? ''
+
+/** The item's present name. It gets the stored file's extension only if it has none. */
+function fileName(label: string, stored: string): string {
+  // A CAR that was added as it is has its own name, not that of the file inside.
+  if (label !== withoutCar(label) && stored === withoutCar(stored)) return stored
+  return extensionOf(label) ? label : label + extensionOf(stored)
 }
 
-/** Up to here the page fetches a CAR itself, and checks it before anything is saved. */
-const CHECKED_BYTES = 32 * 2 ** 20
-/** The same where the gateway cannot unpack it, so that the alternative is the bare CAR. */
-const UNPACKED_BYTES = 2 ** 30
+/** An item: its file, its folder as a zip, or else its CAR. */
+export function itemDownload(client: Client, item: Item): Job {
+  const source = itemSource(client, item)
+  const isOpen = canOpen(client, item)
+  if (isOpen && item.kind === 'folder') return pathDownload(source, [], 'folder')
+  const unchecked = isOpen ? gatewayDownload(source, [], 'download=true', source.name) : uncheckedCar(client, item)
+  return checkedJob(nameOf(item), unchecked, async (options) => {
+    const file = await client.downloadFile(item.link, { ...options, name: item.name })
+    return saveBlob(file, item.name && file.type !== CAR_TYPE ? fileName(item.name, file.name) : file.name)
+  })
+}
 
-export function downloadJob(client: Client, item: Item, inner?: Inner): Job {
-  const { size = 0, name = String(item.root ?? item.link) } = item
-  const isOpen = opens(client, item)
+export function carDownload(client: Client, item: Item): Job {
+  return checkedJob(nameOf(item), uncheckedCar(client, item), async (options) =>
+    saveBlob(await collect(client.download(item.link, options)), `${withoutCar(item.name ?? String(item.link))}.car`),
+  )
+}
+
+/** The file or folder at a path. */
+export function pathDownload(source: ContentSource, path: string[], type: 'file' | 'folder'): Job {
+  const name = path.at(-1) ?? withoutCar(source.name)
+  if (type === 'folder') return gatewayDownload(source, path, 'format=zip', `${name}.zip`)
+  const unchecked = gatewayDownload(source, path, 'download=true', name)
+  return checkedJob(safeName(name), unchecked, async ({ signal, onProgress }) => {
+    const file = await openPath(await source.url(signal), { root: source.root, path, signal })
+    if (file.type !== 'file') throw new CarportError('invalid', 'This is not a file.')
+    // Repeated blocks let a small CAR hold a file of any size.
+    if (file.size > LIMITS.contentBytes) throw new RangeError('The file is too large for temporary storage.')
+    const blob = await collect(file.stream(), (done) => onProgress({ phase: 'downloading', done, total: file.size }))
+    return saveBlob(blob, name)
+  })
+}
+
+/** A checked download waits in the browser's temporary storage. If that fails, the user may choose `unchecked`. */
+function checkedJob(name: string, unchecked: Job, run: Job['run']): Job {
+  const problem =
+    'This browser could not hold the download while checking it. It may be short of disk space, or in a private window.'
   return {
-    name: inner ? safeName(inner.path.at(-1) ?? name) : nameOf(item),
+    name,
     direction: 'down',
-    async run(options) {
-      options.onProgress({ phase: 'downloading', done: 0, total: 0 })
-      const isFolder = isOpen && (inner?.type ?? item.kind) === 'folder'
-      if (!inner && !isFolder && size <= (isOpen ? CHECKED_BYTES : UNPACKED_BYTES))
-        return saveChecked(client, item, options)
-      if (!isOpen) return handOver(await carUrl(client, item, options.signal), `${name} as a CAR`)
+    run,
+    fallback: (error) =>
+      error instanceof CarportError ? undefined : { action: 'Download unchecked', problem, job: unchecked },
+  }
+}
 
-      const url = below(await storedUrl(client, item, options.signal), inner?.path ?? [])
-      const own = inner?.path.at(-1) ?? (isFolder ? name.replace(/\.car$/i, '') : savedName(name, fileNameIn(url)))
-      const filename = isFolder ? `${own}.zip` : own
-      const address = `${url}?${isFolder ? 'format=zip' : 'download=true'}&filename=${encodeURIComponent(filename)}`
-      // The frame could not tell of a refusal.
-      await fetchStored(address, { method: 'HEAD', cache: 'no-store', signal: options.signal })
-      return handOver(address, filename)
+function gatewayDownload(source: ContentSource, path: string[], query: string, name: string): Job {
+  return {
+    name: safeName(name),
+    direction: 'down',
+    async run({ signal }) {
+      const url = `${joinUrl(await source.url(signal), path)}?${query}&filename=${encodeURIComponent(name)}`
+      // A frame could not report an error.
+      await fetchHeaders(url, signal)
+      return saveUrl(url, name)
     },
   }
 }
 
-export function carDownloadJob(client: Client, item: Item): Job {
-  const name = nameOf(item)
+function uncheckedCar(client: Client, item: Item): Job {
   return {
-    name,
+    name: nameOf(item),
     direction: 'down',
-    run: async ({ signal }) => handOver(await carUrl(client, item, signal), `${name} as a CAR`),
+    async run({ signal }) {
+      const url = item.private
+        ? (await client.read(item.link, { signal })).download
+        : `${client.service.url}/car/${item.link}`
+      return saveUrl(url, `${nameOf(item)} as a CAR`)
+    },
   }
-}
-
-const extensionOf = (name: string): string | undefined => /\.\w+$/.exec(name)?.[0].toLowerCase()
-
-/** The item's name, which may have been changed, unless the file would lose its extension by it. */
-const savedName = (label: string, stored = label.replace(/\.car$/i, '')): string =>
-  extensionOf(label) === extensionOf(stored) ? label : stored
-
-async function saveChecked(client: Client, { link, name }: Item, options: TransferOptions): Promise<string> {
-  const file = await client.downloadFile(link, { ...options, name })
-  // The file has no type that a browser would render, so this URL can only ever be saved.
-  const href = URL.createObjectURL(file)
-  const download = name ? savedName(name, file.name) : file.name
-  Object.assign(document.createElement('a'), { href, download }).click()
-  // A download that has begun outlives its URL; nothing tells when it has.
-  setTimeout(() => URL.revokeObjectURL(href), MINUTE)
-  return `Downloaded ${safeName(download)}.`
-}
-
-/** The browser streams it to disk, and can resume it. In a frame, since leaving the page would end its uploads. */
-function handOver(url: string, name: string): string {
-  const frame = Object.assign(document.createElement('iframe'), { hidden: true, sandbox: 'allow-downloads', src: url })
-  document.body.append(frame)
-  // The browser may first ask where to save it.
-  setTimeout(() => frame.remove(), HOUR)
-  return `Your browser is downloading ${safeName(name)}.`
 }

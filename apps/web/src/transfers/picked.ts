@@ -1,8 +1,8 @@
 // What people drop or choose, as things to store: each file is one, and so is each folder.
 import { CarportError, type Content } from '#client'
 
-/** How many things a folder goes without. */
-export interface LeftOut {
+/** How many entries of a folder are left out. */
+export interface Skipped {
   hidden: number
   empty: number
 }
@@ -10,28 +10,28 @@ export interface LeftOut {
 export interface Picked {
   name: string
   /** A folder is listed only when its turn comes, and again for a retry. */
-  read(signal: AbortSignal): Promise<{ content: Content; leftOut: LeftOut }>
+  read(signal: AbortSignal): Promise<{ content: Content; skipped: Skipped }>
 }
 
-type Inside = { path: string; file: File }
+type FolderFile = { path: string; file: File }
 
 /** As in ipfs-car, folders go without these: `.env` and `.git` are not meant to be public. */
 const isHidden = (name: string): boolean => name.startsWith('.')
 
 const pickedFile = (file: File): Picked => ({
   name: file.name,
-  read: async () => ({ content: file, leftOut: { hidden: 0, empty: 0 } }),
+  read: async () => ({ content: file, skipped: { hidden: 0, empty: 0 } }),
 })
 
-function folderOf(content: Inside[], hidden: number, empty = 0): { content: Content; leftOut: LeftOut } {
-  if (content.length > 0) return { content, leftOut: { hidden, empty } }
+function folderOf(content: FolderFile[], hidden: number, empty = 0): { content: Content; skipped: Skipped } {
+  if (content.length > 0) return { content, skipped: { hidden, empty } }
   throw new CarportError('invalid', hidden > 0 ? 'This folder has only hidden files.' : 'This folder has no files.')
 }
 
 export function fromInput(files: File[]): Picked[] {
   const name = files[0]?.webkitRelativePath.split('/')[0]
   if (!name) return files.map(pickedFile)
-  const content: Inside[] = []
+  const content: FolderFile[] = []
   const hidden = new Set<string>()
   for (const file of files) {
     const names = file.webkitRelativePath.split('/').slice(1)
@@ -54,7 +54,7 @@ export function fromDrop({ items }: DataTransfer): Picked[] {
 }
 
 async function readFolder(top: FileSystemDirectoryEntry, signal: AbortSignal): ReturnType<Picked['read']> {
-  const content: Inside[] = []
+  const content: FolderFile[] = []
   let [hidden, empty] = [0, 0]
   async function walk(folder: FileSystemDirectoryEntry, prefix: string): Promise<void> {
     const reader = folder.createReader()

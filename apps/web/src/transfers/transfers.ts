@@ -1,25 +1,26 @@
 import pLimit from 'p-limit'
 import type { Progress, TransferOptions } from '#client'
-import { hasCode, Meter, type Pace } from '#client/internal'
+import { hasCode, RateEstimator, type TransferRate } from '#client/internal'
 import { SECOND } from '#protocol'
 import { explain } from '../explain.ts'
 import { Observable } from '../observable.ts'
-import { notify } from '../toast.ts'
+import type { Notify } from '../toast.ts'
+import { whileUploading } from './upload-lock.ts'
 
 export interface Job {
   name: string
   direction: 'up' | 'down'
   /** The CID, once it is known. */
   link?: string
-  /** Gives the news to tell. */
+  /** Returns the message to show. */
   run(options: Required<TransferOptions>): Promise<string>
-  /** For a failure that a retry cannot mend, and another job can. */
-  remedy?(error: unknown): Remedy | undefined
+  /** Another job to offer, for a failure that a retry cannot fix. */
+  fallback?(error: unknown): Fallback | undefined
   /** Frees what an unfinished run has left at the service. */
-  tidy?(): Promise<void>
+  cleanUp?(): Promise<void>
 }
 
-export interface Remedy {
+export interface Fallback {
   /** The label of its button. */
   action: string
   /** In place of the error's own explanation. */
@@ -33,36 +34,38 @@ export interface Transfer {
   state: 'active' | 'cancelled' | 'failed'
   /** Absent while it waits for its turn. */
   progress?: Progress
-  pace?: Pace
-  meter: Meter
+  rate?: TransferRate
+  estimator: RateEstimator
   problem?: string
-  remedy?: Remedy
+  fallback?: Fallback
   /** The same job would fail in the same way. */
-  isFinal?: boolean
-  control: AbortController
-  /** The last run and its tidying, which the next one must not overtake. */
+  isPermanent?: boolean
+  controller: AbortController
+  /** The last run and its cleanup, which the next run waits for. */
   settled: Promise<void>
 }
 
-export const canRetry = ({ state, isFinal }: Transfer): boolean => state !== 'active' && !isFinal
+export const canRetry = ({ state, isPermanent }: Transfer): boolean => state !== 'active' && !isPermanent
 
-const AT_ONCE = 4
-/** Milliseconds between two drawings of the progress. */
-const FRAME = 100
+const CONCURRENCY = 4
+/** Milliseconds between two updates of the progress. */
+const RENDER_INTERVAL = 100
 
 /** The uploads and downloads that have not succeeded yet. */
 export class Transfers {
   readonly list = new Observable<readonly Transfer[]>([])
   readonly #all = new Set<Transfer>()
-  // Apart, so that a download does not wait for a thousand uploads.
-  readonly #slots = { up: pLimit(AT_ONCE), down: pLimit(AT_ONCE) }
+  // Separate limits, so that a download does not wait for a thousand uploads.
+  readonly #slots = { up: pLimit(CONCURRENCY), down: pLimit(CONCURRENCY) }
   readonly #onChange: () => Promise<void>
+  readonly #notify: Notify
   #count = 0
   #frame?: ReturnType<typeof setTimeout>
   #tick?: ReturnType<typeof setTimeout>
 
-  /** `onChange` is called when what the account holds may have changed. */
-  constructor(onChange: () => Promise<void>) {
+  /** `onChange` is called when the account's items may have changed. */
+  constructor(onChange: () => Promise<void>, notify: Notify) {
+    this.#notify = notify
     this.#onChange = onChange
   }
 
@@ -72,103 +75,106 @@ export class Transfers {
 
   add(jobs: Job[]): void {
     for (const job of jobs) {
-      const control = new AbortController()
+      const controller = new AbortController()
       const transfer: Transfer = {
         id: ++this.#count,
         job,
         state: 'active',
-        meter: new Meter(),
-        control,
+        estimator: new RateEstimator(),
+        controller,
         settled: Promise.resolve(),
       }
       this.#all.add(transfer)
       this.#start(transfer)
     }
-    this.#draw()
+    this.#publish()
   }
 
   retry(transfers: readonly Transfer[]): void {
     for (const transfer of transfers) if (canRetry(transfer)) this.#start(transfer)
-    this.#draw()
+    this.#publish()
   }
 
-  applyRemedy(transfer: Transfer): void {
-    if (!transfer.remedy) return
-    transfer.job = transfer.remedy.job
+  startFallback(transfer: Transfer): void {
+    if (!transfer.fallback) return
+    transfer.job = transfer.fallback.job
     this.#start(transfer)
-    this.#draw()
+    this.#publish()
   }
 
   cancel(transfers: readonly Transfer[]): void {
     for (const transfer of transfers.filter(({ state }) => state === 'active')) {
       transfer.state = 'cancelled'
-      transfer.control.abort()
-      this.#tidy(transfer)
+      transfer.controller.abort()
+      this.#cleanUp(transfer)
     }
-    this.#draw()
+    this.#publish()
   }
 
   dismiss(transfers: readonly Transfer[]): void {
     for (const transfer of transfers.filter(({ state }) => state !== 'active')) {
       this.#all.delete(transfer)
-      if (transfer.state === 'failed' && !transfer.isFinal) this.#tidy(transfer)
+      if (transfer.state === 'failed' && !transfer.isPermanent) this.#cleanUp(transfer)
     }
-    this.#draw()
+    this.#publish()
   }
 
   #start(transfer: Transfer): void {
-    const control = new AbortController()
-    const blank = { progress: undefined, pace: undefined, problem: undefined, remedy: undefined, isFinal: false }
-    Object.assign(transfer, { ...blank, state: 'active', meter: new Meter(), control })
-    transfer.settled = transfer.settled.then(() => this.#run(transfer, control.signal))
+    const controller = new AbortController()
+    const blank = { progress: undefined, rate: undefined, problem: undefined, fallback: undefined, isPermanent: false }
+    Object.assign(transfer, { ...blank, state: 'active', estimator: new RateEstimator(), controller })
+    transfer.settled = transfer.settled.then(() => this.#run(transfer, controller.signal))
   }
 
   async #run(transfer: Transfer, signal: AbortSignal): Promise<void> {
     const { job } = transfer
     const onProgress = (progress: Progress): void => {
       if (!signal.aborted) transfer.progress = progress
-      this.#drawSoon()
+      this.#publishSoon()
     }
     try {
-      const news = await this.#slots[job.direction](() => {
+      const message = await this.#slots[job.direction](() => {
         signal.throwIfAborted()
-        return job.run({ signal, onProgress })
+        const isUpload = job.direction === 'up'
+        onProgress({ phase: isUpload ? 'packing' : 'downloading', done: 0, total: 0 })
+        const run = (): Promise<string> => job.run({ signal, onProgress })
+        return isUpload ? whileUploading(run) : run()
       })
-      // The row goes when the list has the file, so that it is never in neither.
+      // The row goes when the list has the file, so that the file is always visible in one of the two.
       if (job.direction === 'up') await this.#onChange()
       this.#all.delete(transfer)
-      notify(news)
+      this.#notify(message)
     } catch (error) {
       if (signal.aborted) return
-      const remedy = job.remedy?.(error)
-      const isFinal = Boolean(remedy) || hasCode(error, 'invalid', 'bad-car')
-      Object.assign(transfer, { state: 'failed', problem: remedy?.problem ?? explain(error), remedy, isFinal })
+      const fallback = job.fallback?.(error)
+      const isPermanent = Boolean(fallback) || hasCode(error, 'invalid', 'bad-car')
+      Object.assign(transfer, { state: 'failed', problem: fallback?.problem ?? explain(error), fallback, isPermanent })
       void this.#onChange()
     }
-    this.#drawSoon()
+    this.#publishSoon()
   }
 
-  #tidy(transfer: Transfer): void {
+  #cleanUp(transfer: Transfer): void {
     const { job } = transfer
     transfer.settled = transfer.settled.then(async () => {
-      if (!job.link || !job.tidy) return
+      if (!job.link || !job.cleanUp) return
       const isNeeded = [...this.#all].some((other) => other.state === 'active' && other.job.link === job.link)
       // If it fails, the list shows the upload as unfinished, and the service drops it after a day.
-      if (!isNeeded) await job.tidy().then(this.#onChange, () => {})
+      if (!isNeeded) await job.cleanUp().then(this.#onChange, () => {})
     })
   }
 
-  #drawSoon(): void {
-    this.#frame ??= setTimeout(() => this.#draw(), FRAME)
+  #publishSoon(): void {
+    this.#frame ??= setTimeout(() => this.#publish(), RENDER_INTERVAL)
   }
 
-  #draw(): void {
+  #publish(): void {
     clearTimeout(this.#frame)
     this.#frame = undefined
-    for (const transfer of this.#all) transfer.pace = transfer.progress && transfer.meter.read(transfer.progress)
+    for (const transfer of this.#all) transfer.rate = transfer.progress && transfer.estimator.read(transfer.progress)
     this.list.set([...this.#all])
     // The rate falls also when nothing moves.
     clearTimeout(this.#tick)
-    if (this.isBusy) this.#tick = setTimeout(() => this.#draw(), SECOND)
+    if (this.isBusy) this.#tick = setTimeout(() => this.#publish(), SECOND)
   }
 }

@@ -1,57 +1,91 @@
-import type { AddOptions, Car, Client, Progress } from '#client'
+import type { AddOptions, Car, Client, Item, Progress, Stored } from '#client'
 import { hasCode, leastCarSize } from '#client/internal'
 import { QuotaExceeded } from '../explain.ts'
-import { formatSize, plural, safeName } from '../format.ts'
-import type { LeftOut, Picked } from './picked.ts'
+import { formatSize, nameOf, plural, safeName } from '../format.ts'
+import type { Picked, Skipped } from './picked.ts'
 import type { Job } from './transfers.ts'
 
 interface Options extends Pick<AddOptions, 'private' | 'car'> {
-  /** The CAR that the account holds publicly, and is to hold privately from now on. */
-  hide?: string
+  /** The CAR that the account has publicly, and that the user has agreed to make private. */
+  makePrivate?: string
 }
 
-export function uploadJob(client: Client, picked: Picked, { hide, ...wanted }: Options): Job {
+const INCOMPLETE = ' The CAR lacks some of the blocks that its root links to, so it may not open.'
+
+export function uploadJob(client: Client, picked: Picked, { makePrivate, ...wanted }: Options): Job {
+  /** The public item that stood in the way of a private upload. */
+  let published: Item | undefined
+
+  async function add(car: Car, options: AddOptions): Promise<Stored> {
+    const { signal } = options
+    try {
+      return await client.add(car, options)
+    } catch (error) {
+      if (!hasCode(error, 'conflict') || !wanted.private) throw error
+      const item = await client.find(car.link, { signal })
+      // No one can read an unfinished upload yet, so it becomes private without a question.
+      if (item?.status !== 'pending' && job.link !== makePrivate) {
+        published = item
+        throw error
+      }
+      await client.update(car.link, { private: true, signal })
+      return client.add(car, options)
+    }
+  }
+
   const job: Job = {
     name: safeName(picked.name),
     direction: 'up',
     async run(transfer) {
-      const options = { ...transfer, ...wanted, name: picked.name }
-      options.onProgress({ phase: 'packing', done: 0, total: 0 })
-      const { content, leftOut } = await picked.read(options.signal)
+      const { signal } = transfer
+      const options = { ...transfer, ...wanted }
+      const { content, skipped } = await picked.read(signal)
       let car: Car | undefined
       let resumed: number | undefined
+      const onProgress = (progress: Progress): void => {
+        resumed ??= progress.resumed
+        options.onProgress(progress)
+      }
       try {
-        car = await client.pack(content, options)
+        car = await client.pack(content, { ...options, name: picked.name })
         job.link = String(car.link)
-        if (job.link === hide) await client.update(hide, { private: true, signal: options.signal })
-        const onProgress = (progress: Progress): void => {
-          resumed ??= progress.resumed
-          options.onProgress(progress)
-        }
-        const stored = await client.add(car, { ...options, onProgress })
-        if (stored.private && !wanted.private) return `You had ${job.name} privately already, and it stays private.`
-        return `Stored ${job.name}${resumed ? `, resuming from ${formatSize(resumed)}` : ''}${without(leftOut)}.`
+        const stored = await add(car, { ...options, onProgress })
+        const visibility = stored.private && !wanted.private ? ' It was private before, and it stays private.' : ''
+        const details = `${resumed ? `, resuming from ${formatSize(resumed)}` : ''}${without(skipped)}`
+        return outcome(job.name, details, stored) + visibility + (stored.incomplete ? INCOMPLETE : '')
       } catch (error) {
         if (!hasCode(error, 'quota')) throw error
-        throw new QuotaExceeded(car?.size ?? leastCarSize(content, options), await client.account(transfer))
+        throw new QuotaExceeded(
+          car?.size ?? leastCarSize(content, { ...options, name: picked.name }),
+          await client.account({ signal }),
+        )
       }
     },
-    remedy(error) {
+    fallback(error) {
       const instead = (change: Options): Job => uploadJob(client, picked, { ...wanted, ...change })
       if (hasCode(error, 'bad-car')) return { action: 'Store as a plain file', job: instead({ car: false }) }
-      if (!hasCode(error, 'conflict')) return undefined
-      const problem = 'You have this already, and it is public. Copies that others have taken stay theirs.'
-      return { action: 'Make private', problem, job: instead({ hide: job.link }) }
+      if (!hasCode(error, 'conflict') || !published) return undefined
+      const problem = `${alreadyStored(published)}, and it is public. Copies that others have taken stay theirs.`
+      return { action: 'Make private', problem, job: instead({ makePrivate: job.link }) }
     },
-    async tidy() {
-      // Never what is stored: the same content may have been there before.
+    async cleanUp() {
+      // Only a pending item: the same content may have been stored before.
       if (job.link && (await client.find(job.link))?.status === 'pending') await client.remove(job.link)
     },
   }
   return job
 }
 
-function without({ hidden, empty }: LeftOut): string {
+const alreadyStored = (item: { name?: string }): string => `You have this already, as ${nameOf(item)}`
+
+function outcome(name: string, details: string, stored: Stored): string {
+  if (stored.repaired) return `Repaired ${nameOf(stored)}.`
+  if (stored.existing && !stored.uploaded) return `${alreadyStored(stored)}.`
+  const kept = nameOf(stored)
+  return `Stored ${name}${kept === name ? '' : ` as ${kept}`}${details}.`
+}
+
+function without({ hidden, empty }: Skipped): string {
   const kinds = [hidden && plural(hidden, 'hidden item'), empty && plural(empty, 'empty folder')].filter(Boolean)
   return kinds.length > 0 ? `, without ${kinds.join(' and ')}` : ''
 }

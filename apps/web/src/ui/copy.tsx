@@ -4,7 +4,7 @@ import { notify } from '../toast.ts'
 
 const toClipboard = async (text: string): Promise<void> => navigator.clipboard.writeText(text)
 
-/** For what is no secret: where the browser does not allow copying, the notice shows it. */
+/** Not for secrets: where the browser does not allow copying, a toast shows the text. */
 export const copy = (what: string, text: string): Promise<void> =>
   toClipboard(text).then(
     () => notify(`Copied the ${what}.`),
@@ -18,7 +18,7 @@ interface Props {
   takesFocus?: boolean
 }
 
-/** Something that is shown only once. It reports on its own button, since a dialog hides the notices. */
+/** Something that is shown only once. It reports on its own button, since a dialog hides the toasts. */
 export function CopyField({ label, value, takesFocus }: Props): JSX.Element {
   const field = useRef<HTMLInputElement>(null)
   const button = useRef<HTMLButtonElement>(null)

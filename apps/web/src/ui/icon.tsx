@@ -56,3 +56,20 @@ export function IconButton({ icon, action, of, onClick }: IconButtonProps): JSX.
     </button>
   )
 }
+
+export function ToolbarButton({
+  icon,
+  label,
+  onClick,
+}: {
+  icon: IconName
+  label: string
+  onClick(): void
+}): JSX.Element {
+  return (
+    <button type="button" class="button small" onClick={onClick}>
+      <Icon name={icon} />
+      {label}
+    </button>
+  )
+}

@@ -1,4 +1,4 @@
-// The frame of every page: its bar, its title, and what went wrong.
+// The frame of every page: its header, its title and its errors.
 import type { ComponentChildren, JSX } from 'preact'
 import { useLayoutEffect, useRef } from 'preact/hooks'
 
@@ -15,12 +15,12 @@ export function Header({ children }: { children?: ComponentChildren }): JSX.Elem
 }
 
 /** Names the tab too, and takes the focus, so that a screen reader hears of each new screen. */
-export function Title({ children }: { children: string }): JSX.Element {
+export function Title({ children, tab = children }: { children: string; tab?: string }): JSX.Element {
   const heading = useRef<HTMLHeadingElement>(null)
   useLayoutEffect(() => {
-    document.title = `${children} · Carport`
+    document.title = `${tab} · Carport`
     heading.current?.focus({ preventScroll: true })
-  }, [children])
+  }, [children, tab])
   return (
     <h1 ref={heading} tabIndex={-1}>
       {children}
@@ -49,4 +49,24 @@ export function LoadError({ text, onRetry }: { text?: string; onRetry(): void })
       </button>
     </div>
   ) : null
+}
+
+interface PageHeadProps {
+  title: string
+  /** A sentence or two about the page. */
+  children?: ComponentChildren
+  /** Shown beside the title, such as the page's main button. */
+  aside?: ComponentChildren
+}
+
+export function PageHead({ title, children, aside }: PageHeadProps): JSX.Element {
+  return (
+    <div class="page-head">
+      <div>
+        <Title>{title}</Title>
+        {children && <p class="lede">{children}</p>}
+      </div>
+      {aside}
+    </div>
+  )
 }

@@ -3,7 +3,7 @@ import { useRef } from 'preact/hooks'
 import { useObservable } from '../observable.ts'
 import { session } from '../session/session.ts'
 import { Header } from '../ui/layout.tsx'
-import { Toast } from '../ui/toast-list.tsx'
+import { ToastList } from '../ui/toast-list.tsx'
 import { Home } from './home.tsx'
 import { SignIn } from './sign-in/sign-in.tsx'
 import { Stopped } from './sign-in/stopped.tsx'
@@ -13,14 +13,14 @@ export function App(): JSX.Element {
   return (
     <>
       <Screen />
-      <Toast />
+      <ToastList />
     </>
   )
 }
 
 function Screen(): JSX.Element {
   const { loaded, user, waiting, notice, problem, blocked } = useObservable(session)
-  // The form comes back with the address that was tried, for it may only have a typo.
+  // The form comes back with the address that was tried, since it may only have a typo.
   const tried = useRef('')
   if (user) tried.current = ''
   else if (waiting) tried.current = waiting.signup.email

@@ -5,11 +5,11 @@ import { canRetry, type Job, type Transfer, type Transfers } from '../transfers/
 import { Icon, IconButton } from '../ui/icon.tsx'
 
 /** Drawing thousands of rows ten times a second would freeze the page. */
-const SHOWN = 50
+const MAX_ROWS = 50
 
 const PHASES = { packing: 'Reading', uploading: 'Sending', downloading: 'Downloading' }
 
-function statusOf({ state, progress, pace: { rate, left } = {} }: Transfer): string {
+function statusOf({ state, progress, rate: { rate, left } = {} }: Transfer): string {
   if (state === 'cancelled') return 'Cancelled'
   if (!progress) return 'Waiting…'
   const { phase, done, total, resumed } = progress
@@ -34,8 +34,8 @@ export function TransferList({
   const all = useObservable(transfers.list).filter(({ job }) => job.direction === direction)
   if (all.length === 0) return null
   const active = all.filter(({ state }) => state === 'active').length
-  // What moves is never out of sight behind what has stopped.
-  const shown = all.filter(({ state, progress }, index) => index < SHOWN || (state === 'active' && progress))
+  // A running transfer is shown however many stopped ones come before it.
+  const shown = all.filter(({ state, progress }, index) => index < MAX_ROWS || (state === 'active' && progress))
   return (
     <section class={`panel transfers ${direction}`} aria-label={direction === 'up' ? 'Uploads' : 'Downloads'}>
       {all.length > 1 && (
@@ -62,11 +62,11 @@ export function TransferList({
 }
 
 function Row({ transfer, transfers }: { transfer: Transfer; transfers: Transfers }): JSX.Element {
-  const { job, state, progress, problem, remedy } = transfer
+  const { job, state, progress, problem, fallback } = transfer
   const isActive = state === 'active'
-  const action = isActive ? 'Cancel' : canRetry(transfer) ? 'Retry' : remedy?.action
+  const action = isActive ? 'Cancel' : canRetry(transfer) ? 'Retry' : fallback?.action
   const act = (): void =>
-    remedy ? transfers.applyRemedy(transfer) : transfers[isActive ? 'cancel' : 'retry']([transfer])
+    fallback ? transfers.startFallback(transfer) : transfers[isActive ? 'cancel' : 'retry']([transfer])
   return (
     <li class={state}>
       <Icon name={state === 'failed' ? 'alert' : job.direction} />

@@ -5,8 +5,9 @@ import { type HttpEnv, readBody } from '#server'
 import { OPERATIONS } from '../../operations/table.ts'
 import { releaseWhenSent, replyWith, responseOf } from './answers.ts'
 import { bearerOf } from './bearer.ts'
-import { type InvokeDeps, invoke } from './invoke.ts'
+import type { InvokeDeps } from './invoke.ts'
 import type { Json } from './plain-json.ts'
+import { invokeByRoot } from './root-link.ts'
 
 /** Far more than the fields of any operation. */
 const MOST_BYTES = 256 * 1024
@@ -37,7 +38,9 @@ export async function postOperation(c: Context<HttpEnv>, deps: InvokeDeps, clien
   const memory = deps.memoryPool.budget(client)
   try {
     const fields = fieldsOf(await readBody(c, MOST_BYTES, memory))
-    const reply = replyWith(await invoke(deps, { bearer, client, requestId: c.get('requestId') }, definition, fields))
+    const reply = replyWith(
+      await invokeByRoot(deps, { bearer, client, requestId: c.get('requestId') }, definition, fields),
+    )
     memory.hold(reply.body.length)
     return responseOf(reply)
   } finally {

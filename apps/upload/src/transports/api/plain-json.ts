@@ -9,7 +9,7 @@ export type Json = Record<string, unknown>
 const LONGEST_CID = 256
 
 /** Text that is no CID stays as it is, and the pipeline refuses it. */
-function linkFrom(value: unknown): unknown {
+export function linkFrom(value: unknown): unknown {
   try {
     return typeof value === 'string' && value.length <= LONGEST_CID ? CID.parse(value) : value
   } catch {

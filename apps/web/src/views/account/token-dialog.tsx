@@ -32,39 +32,52 @@ function readForm(fields: FormData): { name: string; can: Abilities; lifetime: n
   return { name, can, lifetime: Number(fields.get('lifetime')), budget }
 }
 
-/** A first request, with the first ability that the token has. */
-function curlLine(service: string, token: string, [first]: Abilities): string {
+/** A request for each ability of the token. */
+function curlLines(service: string, token: string, can: Abilities): { label: string; value: string }[] {
   const header = `-H "Authorization: Bearer ${token}"`
-  if (first === 'store/add') return `curl -T photo.jpg ${header} ${service}/api/files/`
-  return `curl --json '${first === 'store/list' ? '{}' : '{"link": "CID"}'}' ${header} ${service}/api/${first}`
+  const body = JSON.stringify({ link: can.includes('store/list') ? 'CID' : 'CAR_CID' })
+  const lines = [
+    ['store/add', 'Add with curl', `curl -T photo.jpg ${header} ${service}/api/files/`],
+    ['store/list', 'List with curl', `curl --json '{}' ${header} ${service}/api/store/list`],
+    ['store/remove', 'Remove with curl', `curl --json '${body}' ${header} ${service}/api/store/remove`],
+    ['account/read', 'Read with curl', `curl --json '${body}' ${header} ${service}/api/account/read`],
+  ] as const
+  return lines.filter(([ability]) => can.includes(ability)).map(([, label, value]) => ({ label, value }))
 }
+
+const takesCid = (can: Abilities): boolean => can.includes('store/remove') || can.includes('account/read')
 
 interface Props {
   client: Client
-  onMade(): void
-  onClose(): void
+  onCreated(): void
 }
 
 /** The token lives in this dialog alone, and is gone with it. */
-export function TokenDialog({ client, onMade, onClose }: Props): JSX.Element {
+export function TokenDialog({ client, onCreated }: Props): JSX.Element {
   const [made, setMade] = useState<{ token: string; can: Abilities }>()
 
-  async function make(fields: FormData): Promise<void> {
+  async function make(fields: FormData, signal: AbortSignal): Promise<void> {
     const wanted = readForm(fields)
-    const { token = '' } = await client.delegate({ ...wanted, token: true })
+    const { token = '' } = await client.delegate({ ...wanted, token: true, signal })
     setMade({ token, can: wanted.can })
-    onMade()
+    onCreated()
   }
 
   return (
-    <Dialog title={made ? 'Your new token' : 'New token'} onClose={onClose}>
+    <Dialog title={made ? 'Your new token' : 'New token'}>
       {made ? (
         <>
           <p id="dialog-text">Copy it now: it cannot be shown again. Keep it as you would a password.</p>
           <CopyField label="Token" value={made.token} takesFocus />
-          <CopyField label="Try it with curl" value={curlLine(client.service.url, made.token, made.can)} />
+          {curlLines(client.service.url, made.token, made.can).map((line) => (
+            <CopyField key={line.label} {...line} />
+          ))}
           <p class="hint">
             The <code>carport</code> command takes it as <code>CARPORT_TOKEN</code>.
+            {takesCid(made.can) &&
+              (made.can.includes('store/list')
+                ? ' Replace CID with the CID that Files shows.'
+                : ' Replace CAR_CID with the CAR CID on the item’s page: without List files, the CID that Files shows does not work.')}
             {made.can.includes('store/add') && (
               <>
                 {' '}
@@ -85,6 +98,12 @@ export function TokenDialog({ client, onMade, onClose }: Props): JSX.Element {
   )
 }
 
+/** The service needs List files to find an item by the CID that Files shows. The user may uncheck it again. */
+function suggestList({ currentTarget: box }: { currentTarget: HTMLInputElement }): void {
+  const list = box.form?.querySelector<HTMLInputElement>('input[value="List files"]')
+  if (list && box.checked && takesCid(CHOICES[box.value] ?? [])) list.checked = true
+}
+
 function Fields(): JSX.Element {
   return (
     <>
@@ -96,7 +115,7 @@ function Fields(): JSX.Element {
         <legend>It may</legend>
         {Object.keys(CHOICES).map((label, index) => (
           <label key={label}>
-            <input type="checkbox" name="can" value={label} defaultChecked={index === 0} />
+            <input type="checkbox" name="can" value={label} defaultChecked={index === 0} onChange={suggestList} />
             {label}
           </label>
         ))}

@@ -1,8 +1,8 @@
 // Stored content never becomes a document of this origin: there is no blob: URL and no srcdoc here.
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
+import type { Preview } from '../../content/preview.ts'
 import { safeName } from '../../format.ts'
-import type { Preview } from '../../items/preview.ts'
 
 export function FilePreview({ preview, name }: { preview: Preview; name: string }): JSX.Element {
   const [hasFailed, setHasFailed] = useState(false)
@@ -31,7 +31,7 @@ export function FilePreview({ preview, name }: { preview: Preview; name: string 
       return (
         <>
           <pre class="preview">{preview.text}</pre>
-          {preview.isCut && <p class="hint">This is only its beginning. Download it for the rest.</p>}
+          {preview.isTruncated && <p class="hint">This is only its beginning. Download it for the rest.</p>}
         </>
       )
     case 'symlink':

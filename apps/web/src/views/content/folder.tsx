@@ -1,8 +1,8 @@
 import type { JSX } from 'preact'
-import { useState } from 'preact/hooks'
-import type { FolderEntry } from '#client/internal'
+import type { FolderEntry } from '#client'
 import { formatSize, safeName } from '../../format.ts'
 import { useLoaded } from '../../hooks/use-loaded.ts'
+import { useRowCount } from '../../hooks/use-rows.ts'
 import { Icon, IconButton } from '../../ui/icon.tsx'
 import { RowList } from '../../ui/row-list.tsx'
 
@@ -18,17 +18,17 @@ const inOrder = (a: FolderEntry, b: FolderEntry): number =>
   Number(b.type === 'folder') - Number(a.type === 'folder') || byName.compare(a.name, b.name)
 
 export function Folder({ list, hrefOf, onDownload }: Props): JSX.Element {
-  const [wanted, setWanted] = useState(STEP)
+  const [wanted, setWanted] = useRowCount(STEP)
   const { value, ...loading } = useLoaded(async () => {
     const entries: FolderEntry[] = []
     for await (const entry of list()) {
       if (entries.length === wanted) return { entries, hasMore: true }
       entries.push(entry)
     }
-    // Sorting a part would move the rows about with each further one.
+    // A longer folder stays in stored order, or each Show more would rearrange its rows.
     return { entries: wanted === STEP ? entries.sort(inOrder) : entries, hasMore: false }
   }, [wanted])
-  // Doubling keeps the reading again from the start within twice what is shown.
+  // Each load starts from the first entry, so doubling keeps the total within twice what is shown.
   const more = value?.hasMore ? () => setWanted(2 * value.entries.length) : undefined
 
   return (

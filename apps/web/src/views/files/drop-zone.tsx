@@ -1,14 +1,27 @@
 import type { JSX } from 'preact'
-import { useRef } from 'preact/hooks'
+import { useRef, useState } from 'preact/hooks'
+import { useWindowEvent } from '../../hooks/use-window-event.ts'
 import { useObservable } from '../../observable.ts'
 import { privateByDefault, setPrivateByDefault } from '../../session/preferences.ts'
-import { fromInput, type Picked } from '../../transfers/picked.ts'
+import { fromDrop, fromInput, type Picked } from '../../transfers/picked.ts'
 import { Emblem, Icon } from '../../ui/icon.tsx'
 
-/** Drops count anywhere on the page; this shows that they do, and has the buttons for those who cannot drag. */
-export function DropZone({ dragging, onPick }: { dragging: boolean; onPick(picked: Picked[]): void }): JSX.Element {
+/** Whether a drag has files, and no dialog is in their way. */
+export const carriesFiles = ({ dataTransfer }: DragEvent): boolean =>
+  Boolean(dataTransfer?.types.includes('Files')) && !document.querySelector('dialog')
+
+/** It takes drops anywhere on the page, and has buttons for those who cannot drag. */
+export function DropZone({ onPick }: { onPick(picked: Picked[]): void }): JSX.Element {
   const files = useRef<HTMLInputElement>(null)
   const folder = useRef<HTMLInputElement>(null)
+  const [dragging, setDragging] = useState(false)
+
+  useWindowEvent('dragover', (event) => setDragging(carriesFiles(event)))
+  useWindowEvent('dragleave', (event) => event.relatedTarget || setDragging(false))
+  useWindowEvent('drop', (event) => {
+    setDragging(false)
+    if (event.dataTransfer && carriesFiles(event)) onPick(fromDrop(event.dataTransfer))
+  })
 
   function chosen({ currentTarget: input }: { currentTarget: HTMLInputElement }): void {
     onPick(fromInput(Array.from(input.files ?? [])))

@@ -4,23 +4,25 @@ import type { Item } from '#client'
 import { LIMITS, SECOND } from '#protocol'
 import type { Listing } from '../../items/listing.ts'
 import { useObservable } from '../../observable.ts'
+import { showDialog } from '../../ui/dialog.tsx'
 import { Icon } from '../../ui/icon.tsx'
 import { LoadError } from '../../ui/layout.tsx'
 import type { Workspace } from '../../workspace.ts'
+import { RemoveDialog } from '../item/item-dialogs.tsx'
 import { FileRow } from './file-row.tsx'
 
 const cidOf = ({ link }: Item): string => String(link)
 
 export function FileList({ workspace }: { workspace: Workspace }): JSX.Element {
-  const { listing, transfers, question, reload } = workspace
-  const { page, trail, search, problem } = useObservable(listing.state)
-  const moving = new Set(useObservable(transfers.list).map(({ job }) => job.link))
-  const [ticked, setTicked] = useState<ReadonlySet<string>>(new Set())
-  const items = page?.items.filter((item) => item.status === 'ok' || !moving.has(cidOf(item))) ?? []
-  // Only what is in sight can be selected, so nothing is removed unseen.
-  const selected = items.filter((item) => ticked.has(cidOf(item)))
-  const select = (chosen: Item[]): void => setTicked(new Set(chosen.map(cidOf)))
-  if (selected.length < ticked.size) select(selected)
+  const { listing, transfers, reload } = workspace
+  const { page, cursors, search, problem } = useObservable(listing.state)
+  const uploading = new Set(useObservable(transfers.list).map(({ job }) => job.link))
+  const [checked, setChecked] = useState<ReadonlySet<string>>(new Set())
+  const items = page?.items.filter((item) => item.status === 'ok' || !uploading.has(cidOf(item))) ?? []
+  // Only what is visible can be selected, so nothing is removed unseen.
+  const selected = items.filter((item) => checked.has(cidOf(item)))
+  const select = (chosen: Item[]): void => setChecked(new Set(chosen.map(cidOf)))
+  if (selected.length < checked.size) select(selected)
 
   return (
     <section aria-label="Stored files" class="stored">
@@ -31,7 +33,7 @@ export function FileList({ workspace }: { workspace: Workspace }): JSX.Element {
             <button
               type="button"
               class="small danger"
-              onClick={() => question.set({ about: 'remove', items: selected })}
+              onClick={() => showDialog(<RemoveDialog workspace={workspace} items={selected} />)}
             >
               Remove {selected.length} selected
             </button>
@@ -88,16 +90,16 @@ export function FileList({ workspace }: { workspace: Workspace }): JSX.Element {
       ) : (
         !problem && (
           <p class="empty" aria-live="polite">
-            {!page ? 'Loading…' : search ? `No name holds “${search}”.` : 'Nothing is stored yet.'}
+            {!page ? 'Loading…' : search ? `No name matches “${search}”.` : 'Nothing is stored yet.'}
           </p>
         )
       )}
-      {(trail.length > 0 || page?.cursor) && (
+      {(cursors.length > 0 || page?.cursor) && (
         <nav class="pager" aria-label="More files">
-          <button type="button" class="small" aria-disabled={trail.length === 0} onClick={() => listing.newer()}>
+          <button type="button" class="small" aria-disabled={cursors.length === 0} onClick={() => listing.newer()}>
             Newer
           </button>
-          <span aria-live="polite">Page {trail.length + 1}</span>
+          <span aria-live="polite">Page {cursors.length + 1}</span>
           <button type="button" class="small" aria-disabled={!page?.cursor} onClick={() => listing.older()}>
             Older
           </button>

@@ -1,11 +1,14 @@
 import type { JSX } from 'preact'
 import type { Item } from '#client'
 import { formatBriefly, formatDate, formatSize, nameOf } from '../../format.ts'
-import { itemHref } from '../../route.ts'
-import { downloadJob } from '../../transfers/download-job.ts'
+import { hrefOf } from '../../route.ts'
+import { itemDownload } from '../../transfers/download-job.ts'
 import { copy } from '../../ui/copy.tsx'
+import { showDialog } from '../../ui/dialog.tsx'
 import { Icon, IconButton } from '../../ui/icon.tsx'
 import type { Workspace } from '../../workspace.ts'
+import { RemoveDialog, RenameDialog } from '../item/item-dialogs.tsx'
+import { ShareDialog } from '../item/share-dialog.tsx'
 import { VisibilityButton } from '../item/visibility.tsx'
 
 interface Props {
@@ -16,9 +19,12 @@ interface Props {
 }
 
 export function FileRow({ workspace, item, isSelected, onSelect }: Props): JSX.Element {
-  const { client, transfers, question } = workspace
+  const { client, transfers } = workspace
   const { url, size, fileSize = size } = item
   const [name, isStored] = [nameOf(item), item.status === 'ok']
+  const warning = isStored
+    ? 'damaged' in item && 'Damaged. Add it again to repair it.'
+    : 'Not finished. Add it again to resume, or remove it.'
   return (
     <tr class={isSelected ? 'selected' : undefined}>
       <td class="tick">
@@ -34,13 +40,9 @@ export function FileRow({ workspace, item, isSelected, onSelect }: Props): JSX.E
       <th scope="row">
         <p class="name" title={name}>
           <Icon name={item.kind ?? 'file'} />
-          {isStored ? <a href={itemHref(item.link)}>{name}</a> : <span>{name}</span>}
+          {isStored ? <a href={hrefOf('files', String(item.link))}>{name}</a> : <span>{name}</span>}
         </p>
-        {isStored ? (
-          <p class="cid">{String(item.root ?? item.link)}</p>
-        ) : (
-          <p class="unfinished">Not finished. Add it again to resume, or remove it.</p>
-        )}
+        {warning ? <p class="warning">{warning}</p> : <p class="cid">{String(item.root ?? item.link)}</p>}
       </th>
       <td class="access">{isStored && <VisibilityButton workspace={workspace} item={item} />}</td>
       <td class="size">{fileSize === undefined ? '' : formatSize(fileSize)}</td>
@@ -59,20 +61,20 @@ export function FileRow({ workspace, item, isSelected, onSelect }: Props): JSX.E
                 icon="share"
                 action="Share"
                 of={name}
-                onClick={() => question.set({ about: 'share', item })}
+                onClick={() => showDialog(<ShareDialog workspace={workspace} item={item} />)}
               />
             )}
             <IconButton
               icon="down"
               action="Download"
               of={name}
-              onClick={() => transfers.add([downloadJob(client, item)])}
+              onClick={() => transfers.add([itemDownload(client, item)])}
             />
             <IconButton
               icon="rename"
               action="Rename"
               of={name}
-              onClick={() => question.set({ about: 'rename', item })}
+              onClick={() => showDialog(<RenameDialog workspace={workspace} item={item} />)}
             />
           </>
         )}
@@ -80,7 +82,7 @@ export function FileRow({ workspace, item, isSelected, onSelect }: Props): JSX.E
           icon="remove"
           action="Remove"
           of={name}
-          onClick={() => question.set({ about: 'remove', items: [item] })}
+          onClick={() => showDialog(<RemoveDialog workspace={workspace} items={[item]} />)}
         />
       </td>
     </tr>

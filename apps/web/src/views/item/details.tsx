@@ -1,7 +1,7 @@
 import type { JSX } from 'preact'
 import type { Item } from '#client'
 import { formatDate, formatSize, nameOf } from '../../format.ts'
-import { carDownloadJob } from '../../transfers/download-job.ts'
+import { carDownload } from '../../transfers/download-job.ts'
 import { copy } from '../../ui/copy.tsx'
 import { IconButton } from '../../ui/icon.tsx'
 import type { Workspace } from '../../workspace.ts'
@@ -32,7 +32,7 @@ export function Details({ workspace: { client, transfers }, item }: { workspace:
             icon="down"
             action="Download CAR"
             of={name}
-            onClick={() => transfers.add([carDownloadJob(client, item)])}
+            onClick={() => transfers.add([carDownload(client, item)])}
           />
         </dd>
       </dl>

@@ -2,170 +2,89 @@ import type { JSX } from 'preact'
 import { useEffect } from 'preact/hooks'
 import { CarportError, type Item } from '#client'
 import { SECOND } from '#protocol'
-import { formatSize, nameOf, safeName } from '../../format.ts'
+import { loadPreview } from '../../content/preview.ts'
+import { canOpen, itemSource } from '../../content/source.ts'
+import { nameOf } from '../../format.ts'
 import { useLoaded } from '../../hooks/use-loaded.ts'
-import { loadPreview } from '../../items/preview.ts'
-import { below, opens } from '../../items/stored-url.ts'
 import { useObservable } from '../../observable.ts'
-import { itemHref } from '../../route.ts'
-import { downloadJob, type Inner } from '../../transfers/download-job.ts'
-import { copy } from '../../ui/copy.tsx'
-import { Icon, type IconName } from '../../ui/icon.tsx'
-import { LoadError, Title } from '../../ui/layout.tsx'
+import { ErrorMessage, LoadError, Title } from '../../ui/layout.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { FilePreview, NoPreview } from '../content/file-preview.tsx'
-import { Folder } from '../content/folder.tsx'
+import { Breadcrumbs, ContentView } from '../content/content-view.tsx'
+import { NoPreview } from '../content/file-preview.tsx'
 import { Details } from './details.tsx'
-import { VisibilityButton } from './visibility.tsx'
+import { ItemToolbar } from './item-toolbar.tsx'
+
+interface Props {
+  workspace: Workspace
+  /** Where in the item the page is. */
+  path: string[]
+}
 
 const UNOPENABLE = {
   indexing: 'Carport is still indexing this. It opens in a moment, and can be downloaded now.',
-  'too-many-blocks': 'This has more blocks than your account has room for in the index, so it can only be downloaded.',
-  'not-a-car': 'These bytes are no sound CAR, so they can only be downloaded.',
+  'too-many-blocks': 'This has more blocks than your account may have in the index, so it can only be downloaded.',
+  'not-a-car': 'These bytes are not a valid CAR, so they can only be downloaded.',
 }
 
-/** An item of the account, or the place that `path` leads to inside it. */
-export function ItemPage({
-  workspace,
-  link,
-  path,
-}: {
-  workspace: Workspace
-  link: string
-  path: string[]
-}): JSX.Element {
-  const {
-    value: item,
-    problem,
-    reload,
-  } = useLoaded(
-    async (signal) => {
-      const found = await workspace.client.find(link, { signal })
-      if (found?.status !== 'ok') throw new CarportError('not-found', 'The account does not hold this.')
-      return found
-    },
-    [useObservable(workspace.revision)],
-  )
+const DAMAGED =
+  'The stored copy of this is damaged, so parts of it may not open. To repair it, add the same file or folder again under Files; its name and links stay. If you have no copy, ask the operator for one from a backup.'
+
+export function ItemPage({ workspace, link, path }: Props & { link: string }): JSX.Element {
+  const { client, revision } = workspace
+  async function load(signal: AbortSignal): Promise<Item> {
+    const found = await client.find(link, { signal })
+    if (found?.status !== 'ok') throw new CarportError('not-found', 'The account does not have this item.')
+    return found
+  }
+  const { value: item, problem, reload } = useLoaded(load, [useObservable(revision)])
   useEffect(() => {
     const timer = item?.unopenable === 'indexing' ? setTimeout(reload, 2 * SECOND) : undefined
     return () => clearTimeout(timer)
   }, [item])
 
-  useEffect(() => void scrollTo(0, 0), [path.join('/')])
-
-  const names = [nameOf(item ?? {}), ...path.map(safeName)]
+  const title = item ? nameOf({ name: path.at(-1) ?? item.name }) : problem && 'This cannot be opened'
   return (
     <>
       <div>
-        <nav class="crumbs" aria-label="Folders above">
-          <a href="#files">Files</a>
-          {item &&
-            names.slice(0, -1).map((name, depth) => (
-              <a key={depth} href={itemHref(link, path.slice(0, depth))}>
-                {name}
-              </a>
-            ))}
-        </nav>
-        {item ? <Title>{names.at(-1) ?? ''}</Title> : problem && <Title>This cannot be opened</Title>}
+        <Breadcrumbs top={<a href="#files">Files</a>} source={item && itemSource(client, item)} path={path} />
+        {/* The tab's title stays in the browser's history after a sign-out. */}
+        {title && <Title tab={item?.private ? 'Private item' : title}>{title}</Title>}
       </div>
       <LoadError text={problem} onRetry={reload} />
-      {item ? (
-        <>
-          <Place
-            key={`${item.private} ${item.unopenable} ${path.join('/')}`}
-            workspace={workspace}
-            item={item}
-            path={path}
-          />
-          {path.length === 0 && <Details workspace={workspace} item={item} />}
-        </>
-      ) : (
-        !problem && <p class="loading">Loading…</p>
+      <ErrorMessage text={item && 'damaged' in item ? DAMAGED : undefined} />
+      {item && (
+        <Content
+          key={[item.private, item.unopenable, 'damaged' in item, ...path].join('/')}
+          workspace={workspace}
+          item={item}
+          path={path}
+        />
       )}
+      {item && path.length === 0 && <Details workspace={workspace} item={item} />}
+      {!item && !problem && <p class="loading">Loading…</p>}
     </>
   )
 }
 
-function Place({ workspace, item, path }: { workspace: Workspace; item: Item; path: string[] }): JSX.Element {
-  const { client, transfers, question } = workspace
-  const isOpen = opens(client, item)
-  const {
-    value: preview,
-    problem,
-    reload,
-  } = useLoaded(async (signal) => (isOpen ? loadPreview(client, item, path, signal) : undefined))
-  const download = (inner?: Inner): void => transfers.add([downloadJob(client, item, inner)])
-  const isFolder = preview ? preview.as === 'folder' : path.length === 0 && isOpen && item.kind === 'folder'
-  const size = preview && 'size' in preview ? preview.size : undefined
-  const url = item.url && below(item.url, path)
+function Content({ workspace, item, path }: Props & { item: Item }): JSX.Element {
+  const { client, transfers } = workspace
+  const [source, isOpen] = [itemSource(client, item), canOpen(client, item)]
+  const preview = useLoaded(async (signal) => (isOpen ? loadPreview(source, path, signal) : undefined))
 
-  function content(): JSX.Element {
-    if (!client.features.gateway)
-      return <NoPreview text="This Carport has its gateway off, so files can only be downloaded." />
-    if (item.unopenable) return <NoPreview text={UNOPENABLE[item.unopenable]} />
-    if (!isOpen) return <NoPreview text="This CAR holds no single file or folder, so it can only be downloaded." />
-    if (problem) return <LoadError text={problem} onRetry={reload} />
-    if (!preview) return <p class="empty">Loading…</p>
-    if (preview.as !== 'folder') return <FilePreview preview={preview} name={safeName(path.at(-1) ?? nameOf(item))} />
-    return (
-      <Folder
-        list={preview.list}
-        hrefOf={(name) => itemHref(item.link, [...path, name])}
-        onDownload={(name, type) => download({ path: [...path, name], type })}
-      />
-    )
+  function whyNotOpen(): string {
+    if (!client.features.gateway) return 'This Carport has its gateway off, so files can only be downloaded.'
+    if (item.unopenable) return UNOPENABLE[item.unopenable]
+    return 'This CAR holds no single file or folder, so it can only be downloaded.'
   }
 
   return (
     <>
-      <div class="toolbar">
-        <VisibilityButton workspace={workspace} item={item} />
-        <p class="status grow">{size !== undefined && formatSize(size)}</p>
-        <div class="actions">
-          {(path.length === 0 || preview) && (
-            <Action
-              icon="down"
-              onClick={() => download(path.length > 0 ? { path, type: isFolder ? 'folder' : 'file' } : undefined)}
-            >
-              {isFolder ? 'Download zip' : 'Download'}
-            </Action>
-          )}
-          {url && (
-            <Action icon="link" onClick={() => copy('link', url)}>
-              Copy link
-            </Action>
-          )}
-          {url && (
-            <a class="button small" href={url} target="_blank" rel="noreferrer">
-              <Icon name="open" />
-              Open
-            </a>
-          )}
-          {path.length === 0 && (
-            <>
-              <Action icon="share" onClick={() => question.set({ about: 'share', item })}>
-                Share
-              </Action>
-              <Action icon="rename" onClick={() => question.set({ about: 'rename', item })}>
-                Rename
-              </Action>
-              <Action icon="remove" onClick={() => question.set({ about: 'remove', items: [item] })}>
-                Remove
-              </Action>
-            </>
-          )}
-        </div>
-      </div>
-      {content()}
+      <ItemToolbar workspace={workspace} item={item} path={path} preview={preview.value} />
+      {isOpen ? (
+        <ContentView source={source} path={path} preview={preview} transfers={transfers} />
+      ) : (
+        <NoPreview text={whyNotOpen()} />
+      )}
     </>
-  )
-}
-
-function Action({ icon, children, onClick }: { icon: IconName; children: string; onClick(): void }): JSX.Element {
-  return (
-    <button type="button" class="button small" onClick={onClick}>
-      <Icon name={icon} />
-      {children}
-    </button>
   )
 }

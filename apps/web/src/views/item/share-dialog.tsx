@@ -1,6 +1,5 @@
 import type { JSX } from 'preact'
 import { useRef, useState } from 'preact/hooks'
-import type { Item } from '#client'
 import { formatBriefly, formatDate, nameOf } from '../../format.ts'
 import { useAction } from '../../hooks/use-action.ts'
 import { useRows } from '../../hooks/use-rows.ts'
@@ -9,15 +8,9 @@ import { CloseButton, Dialog } from '../../ui/dialog.tsx'
 import { ErrorMessage } from '../../ui/layout.tsx'
 import { Lifetime } from '../../ui/lifetime.tsx'
 import { RowList } from '../../ui/row-list.tsx'
-import type { Workspace } from '../../workspace.ts'
+import type { ItemProps } from './item-dialogs.tsx'
 
-interface Props {
-  workspace: Workspace
-  item: Item
-  onClose(): void
-}
-
-export function ShareDialog({ workspace: { client }, item, onClose }: Props): JSX.Element {
+export function ShareDialog({ workspace: { client, notify }, item }: ItemProps): JSX.Element {
   const links = useRows((options) => client.shares({ ...options, link: item.link }))
   const [made, setMade] = useState<{ id: string; url: string }>()
   const heading = useRef<HTMLHeadingElement>(null)
@@ -26,21 +19,26 @@ export function ShareDialog({ workspace: { client }, item, onClose }: Props): JS
   function share(event: Event & { currentTarget: HTMLFormElement }): void {
     event.preventDefault()
     const lifetime = Number(new FormData(event.currentTarget).get('lifetime'))
-    void run(async () => {
-      setMade(await client.share(item.link, { lifetime }))
-      await links.reload()
-    })
+    void run(
+      async (signal) => {
+        setMade(await client.share(item.link, { lifetime, signal }))
+        await links.reload()
+      },
+      `Share ${nameOf(item)}`,
+    )
   }
 
-  async function end(id: string): Promise<void> {
+  // Done does not cancel this: the link should end, and the user is told whether it did.
+  async function end(id: string, closed: AbortSignal): Promise<void> {
     await client.unshare(id)
+    if (closed.aborted) return notify(`Ended the link to ${nameOf(item)}.`)
     if (made?.id === id) setMade(undefined)
     await links.reload()
     heading.current?.focus()
   }
 
   return (
-    <Dialog title={`Share ${nameOf(item)}`} onClose={onClose}>
+    <Dialog title={`Share ${nameOf(item)}`}>
       <p id="dialog-text">Anyone who has the link can open this, with no account, until the link ends.</p>
       {made ? (
         <>
@@ -71,7 +69,7 @@ export function ShareDialog({ workspace: { client }, item, onClose }: Props): JS
               class="small"
               aria-label={`End link: until ${formatDate(expires)}`}
               aria-disabled={busy}
-              onClick={() => run(() => end(id))}
+              onClick={() => run((closed) => end(id, closed), `The link to ${nameOf(item)} may still be open`)}
             >
               End link
             </button>

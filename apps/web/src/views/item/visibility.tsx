@@ -1,15 +1,8 @@
 import type { JSX } from 'preact'
-import type { Item } from '#client'
 import { nameOf } from '../../format.ts'
-import { notify } from '../../toast.ts'
-import { Confirm } from '../../ui/dialog.tsx'
+import { Confirm, showDialog } from '../../ui/dialog.tsx'
 import { Icon } from '../../ui/icon.tsx'
-import type { Workspace } from '../../workspace.ts'
-
-interface Props {
-  workspace: Workspace
-  item: Item
-}
+import type { ItemProps } from './item-dialogs.tsx'
 
 const CONSEQUENCES = {
   private:
@@ -19,7 +12,7 @@ const CONSEQUENCES = {
 }
 
 /** Shows the visibility, and leads to changing it. */
-export function VisibilityButton({ workspace, item }: Props): JSX.Element {
+export function VisibilityButton({ workspace, item }: ItemProps): JSX.Element {
   const [label, change] = item.private ? ['Private', 'Make public'] : ['Public', 'Make private']
   return (
     <button
@@ -27,7 +20,7 @@ export function VisibilityButton({ workspace, item }: Props): JSX.Element {
       class={item.private ? 'badge' : 'badge public'}
       title={change}
       aria-label={`${label}. ${change}: ${nameOf(item)}`}
-      onClick={() => workspace.question.set({ about: 'visibility', item })}
+      onClick={() => showDialog(<VisibilityDialog workspace={workspace} item={item} />)}
     >
       <Icon name={item.private ? 'private' : 'public'} />
       {label}
@@ -35,23 +28,17 @@ export function VisibilityButton({ workspace, item }: Props): JSX.Element {
   )
 }
 
-export function VisibilityDialog({ workspace, item, onClose }: Props & { onClose(): void }): JSX.Element {
+function VisibilityDialog({ workspace, item }: ItemProps): JSX.Element {
   const wanted = item.private ? 'public' : 'private'
 
-  async function change(): Promise<void> {
-    await workspace.client.update(item.link, { private: wanted === 'private' })
+  async function change(signal: AbortSignal): Promise<void> {
+    await workspace.client.update(item.link, { private: wanted === 'private', signal })
     await workspace.reload()
-    notify(`${nameOf(item)} is now ${wanted}.`)
+    workspace.notify(`${nameOf(item)} is now ${wanted}.`)
   }
 
   return (
-    <Confirm
-      title={`Make ${nameOf(item)} ${wanted}?`}
-      action={`Make ${wanted}`}
-      tone="primary"
-      onConfirm={change}
-      onClose={onClose}
-    >
+    <Confirm title={`Make ${nameOf(item)} ${wanted}?`} action={`Make ${wanted}`} tone="primary" onConfirm={change}>
       {CONSEQUENCES[wanted]}
     </Confirm>
   )

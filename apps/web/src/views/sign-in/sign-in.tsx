@@ -65,7 +65,7 @@ function WalletButton(): JSX.Element {
   return (
     <>
       <p class="or">or</p>
-      <button type="button" aria-disabled={busy} onClick={() => run(signInWithWallet)}>
+      <button type="button" aria-disabled={busy} onClick={() => run(() => signInWithWallet())}>
         {busy ? 'Waiting for the wallet…' : 'Sign in with a wallet'}
       </button>
       <ErrorMessage text={problem} />

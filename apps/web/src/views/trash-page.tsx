@@ -6,39 +6,37 @@ import { useRows } from '../hooks/use-rows.ts'
 import { restoreItems } from '../items/removal.ts'
 import { useObservable } from '../observable.ts'
 import { readRows } from '../rows.ts'
-import { notify } from '../toast.ts'
 import { Icon } from '../ui/icon.tsx'
-import { ErrorMessage, focusTitle, Title } from '../ui/layout.tsx'
+import { ErrorMessage, focusTitle, PageHead } from '../ui/layout.tsx'
 import { RowList } from '../ui/row-list.tsx'
-import type { Workspace } from '../workspace.ts'
+import type { PageProps } from './page-props.ts'
 
-export function Trash({ workspace: { client, revision, reload } }: { workspace: Workspace }): JSX.Element {
+export function TrashPage({ workspace }: PageProps): JSX.Element {
+  const { client, revision } = workspace
   const rows = useRows((options) => client.trash(options), [useObservable(revision)])
   const { busy, problem, run } = useAction()
 
   async function restore(item?: TrashItem): Promise<void> {
     const items = item ? [item] : (await readRows((options) => client.trash(options), Infinity)).items
-    const news = await restoreItems(client, items).finally(reload)
-    notify(news)
+    await restoreItems(workspace, items)
     focusTitle()
   }
 
   return (
     <>
-      <div class="page-head">
-        <div>
-          <Title>Trash</Title>
-          <p class="lede">
-            What you removed is served to no one and takes none of your room. It is erased by itself; no device can
-            empty the trash, so a stolen one cannot either.
-          </p>
-        </div>
-        {Boolean(rows.value?.length) && (
-          <button type="button" aria-disabled={busy} onClick={() => run(restore)}>
-            Restore all
-          </button>
-        )}
-      </div>
+      <PageHead
+        title="Trash"
+        aside={
+          Boolean(rows.value?.length) && (
+            <button type="button" aria-disabled={busy} onClick={() => run(() => restore(), 'Restore all')}>
+              Restore all
+            </button>
+          )
+        }
+      >
+        What you removed is served to no one and does not count against your quota. It is erased automatically. No
+        device can empty the trash, so a stolen one cannot either.
+      </PageHead>
       <ErrorMessage text={problem} />
       <RowList rows={rows} empty="The trash is empty.">
         {(item) => (
@@ -56,7 +54,7 @@ export function Trash({ workspace: { client, revision, reload } }: { workspace: 
               class="small"
               aria-label={`Restore: ${nameOf(item)}`}
               aria-disabled={busy}
-              onClick={() => run(() => restore(item))}
+              onClick={() => run(() => restore(item), `Restore ${nameOf(item)}`)}
             >
               Restore
             </button>

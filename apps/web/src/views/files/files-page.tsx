@@ -1,0 +1,24 @@
+import type { JSX } from 'preact'
+import { privateByDefault } from '../../session/preferences.ts'
+import type { Picked } from '../../transfers/picked.ts'
+import { uploadJob } from '../../transfers/upload-job.ts'
+import { PageHead } from '../../ui/layout.tsx'
+import type { PageProps } from '../page-props.ts'
+import { TransferList } from '../transfer-list.tsx'
+import { DropZone } from './drop-zone.tsx'
+import { FileList } from './file-list.tsx'
+import { Usage } from './usage.tsx'
+
+export function FilesPage({ workspace, user }: Pick<PageProps, 'workspace' | 'user'>): JSX.Element {
+  const { client, transfers } = workspace
+  const upload = (picked: Picked[]): void =>
+    transfers.add(picked.map((one) => uploadJob(client, one, { private: privateByDefault.value })))
+  return (
+    <>
+      <PageHead title="Files" aside={<Usage account={user.account} />} />
+      <DropZone onPick={upload} />
+      <TransferList transfers={transfers} direction="up" />
+      <FileList workspace={workspace} />
+    </>
+  )
+}
