@@ -10,6 +10,11 @@ CREATE TABLE "upload"."jobs" (
 	CONSTRAINT "jobs_kind_key_pk" PRIMARY KEY("kind","key")
 );
 --> statement-breakpoint
+CREATE TABLE "upload"."project_secrets" (
+	"did" text PRIMARY KEY NOT NULL,
+	"wrapped" "bytea" NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE "upload"."invitations" (
 	"identity" text PRIMARY KEY NOT NULL,
 	"quota" bigint,

@@ -46,7 +46,14 @@ async function jobBatches({ product, user, database }) {
   await database.sql`insert into upload.contents select sha256(('x' || n)::bytea), 1, 'x' || n, 0, ${Date.now()} from generate_series(1, 100000) n`
   const store = await openDiskStore({ folder: product.folder, url: product.url, secret: new Uint8Array(32) })
   const deps = assemble({
-    ...{ database, store, signer: user.key, log: createLog('error'), metrics: new Registry() },
+    ...{
+      database,
+      store,
+      signer: user.key,
+      projectSecret: new Uint8Array(32),
+      log: createLog('error'),
+      metrics: new Registry(),
+    },
     ...{
       now: () => Date.now() + YEAR,
       quota: 0,

@@ -32,7 +32,7 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   tuning?: Partial<AccountLimits> & { hashPatience?: number; verifyTimeout?: number; socketIdle?: number }
 }
 
-export function assemble(options: UploadOptions): PipelineDeps {
+export function assemble(options: UploadOptions & { projectSecret: Uint8Array }): PipelineDeps {
   const { database, store, signer, log, metrics, now, url, gateway, partBytes, tuning } = options
   const { hashPatience, verifyTimeout = hashPatience, socketIdle: _, ...smaller } = tuning ?? {}
   const policy: Policy = options
@@ -52,6 +52,7 @@ export function assemble(options: UploadOptions): PipelineDeps {
     ...base,
     ...{ signer, service, url, gateway, limits, ledger, uploadLedger, index },
     uploads: new Uploads({ ...base, uploadLedger, index, partBytes, verifyTimeout }),
+    projectSecret: options.projectSecret,
     verifiers: new Set(options.trustedVerifiers),
     kept: new KeptUcans(database, limits.ucans),
     loadAuth: createAuthLoader(database, service),

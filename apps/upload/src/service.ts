@@ -12,6 +12,7 @@ import {
   startJobs,
   VERSION,
 } from '#server'
+import { dropStolenSecrets, loadProjectSecret } from './database/project-secret.ts'
 import { recordSettings } from './database/recorded-settings.ts'
 import { readLineage } from './database/service-keys.ts'
 import { assemble, type UploadOptions } from './dependencies.ts'
@@ -35,7 +36,7 @@ import { createSockets } from './transports/websocket.ts'
 /** The database must have been migrated. */
 export async function createUploadService(options: UploadOptions): Promise<Service & { deps: TransportDeps }> {
   const { database, log, url, gateway, libp2pListen, libp2pSeed, spoolFolder, verifiers } = options
-  const core = assemble(options)
+  const core = assemble({ ...options, projectSecret: await loadProjectSecret(database, options.signer) })
   const lineage = await readLineage(database, core.service)
   const place = lineage.findIndex(({ did }) => did === core.service)
   if (lineage[place]?.stolen)
@@ -43,6 +44,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
       'The key of this replica was declared stolen. Give it the one that `carport admin rotate` made.',
     )
   if (place < lineage.length - 1) log.warn('this replica has a former key of the service; give it the new one')
+  if (place > 0) await dropStolenSecrets(database)
   registerMetrics(core)
   if (core.store.space) registerDiskMetric(core.store.space, core.metrics)
   await recordSettings(database, options)

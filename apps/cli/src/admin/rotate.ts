@@ -1,5 +1,5 @@
 import { generateKey, issueTrustGrant, parseKey } from '#protocol'
-import { rotateServiceKey } from '#upload/admin'
+import { passOnProjectSecret, rotateServiceKey } from '#upload/admin'
 import { readServiceKeys, removeTemporaryKeys } from '../serve/keys.ts'
 import { replaceServiceKey } from '../serve/keys-transfer.ts'
 import { plural } from '../user/format.ts'
@@ -28,6 +28,7 @@ export const rotate: Action<{ stolen?: boolean }> = (context, _, { stolen = fals
     const trustGrant = old.trustGrant && (await issueTrustGrant(signer, old.trustGrant.audience))
 
     // The database first: a key that it knows and that was never saved does no harm, while the reverse would invalidate every grant.
+    await passOnProjectSecret(deps.database, old.signer, signer)
     const unlinked = await rotateServiceKey(deps, {
       former,
       did,

@@ -1,5 +1,6 @@
 // What `carport admin` does to the upload service's tables. All of it is safe beside running replicas.
 
+export { passOnProjectSecret } from '../database/project-secret.ts'
 export { recordedSettings } from '../database/recorded-settings.ts'
 export { reindex } from '../index/reindex.ts'
 export { type AccountReport, describeAccount, findAccount, setAccountBlocked, setQuota } from './accounts.ts'

@@ -19,6 +19,8 @@ export interface OperationDeps extends Addresses {
   index: BlockIndex
   kept: KeptUcans
   signer: Signer
+  /** Seals the projects' keys. */
+  projectSecret: Uint8Array
   /** The service's DID. */
   service: string
   policy: Policy
