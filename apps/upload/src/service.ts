@@ -56,7 +56,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
   ]
   const deps: TransportDeps = {
     ...core,
-    ...{ libp2pListen, libp2pSeed, spoolFolder, idleTimeout: options.tuning?.socketIdle },
+    ...{ libp2pListen, libp2pSeed, spoolFolder, dialGuard: options.dialGuard, idleTimeout: options.tuning?.socketIdle },
     ...{ pipeline, preflight: createPreflight(core), memoryPool, clientOf },
   }
 

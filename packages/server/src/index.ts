@@ -10,6 +10,7 @@ export {
   type Transaction,
 } from './database.ts'
 export { probeDatabase } from './database-probe.ts'
+export { DialGuard, DialRefused, isPublicAddress } from './dial-guard.ts'
 export { discard, unshared } from './discard.ts'
 export { createApp, notFound, OPEN, preflight, sendResults, toProtocolError } from './http/app.ts'
 export { bodyStream, declaredLength, readBody } from './http/body.ts'

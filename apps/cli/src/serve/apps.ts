@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import type { AppDeps, Service, Settings } from '#server'
+import { type AppDeps, DialGuard, type Service, type Settings } from '#server'
 import { packagePath } from '../package-path.ts'
 import type { ServiceKeys, VerifierKeys } from './keys.ts'
 import { signedOrigins } from './storage-origins.ts'
@@ -23,6 +23,7 @@ export async function wireUpload(settings: Settings, deps: AppDeps, keys: Servic
     partBytes: settings.partBytes,
     libp2pListen: settings.libp2pListen,
     libp2pSeed: keys.libp2pSeed,
+    dialGuard: new DialGuard(settings.allowNetworks),
     spoolFolder: join(settings.dataDir, 'blobs', 'incoming'),
     signup: settings.signup,
     mailDomains: settings.mailDomains,

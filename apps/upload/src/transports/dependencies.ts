@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http'
-import type { MemoryPool } from '#server'
+import type { DialGuard, MemoryPool } from '#server'
 import type { Pipeline, PipelineDeps } from '../pipeline/pipeline.ts'
 import type { Preflight } from '../pipeline/preflight.ts'
 
@@ -8,6 +8,8 @@ export interface TransportOptions {
   libp2pListen: string[]
   /** Makes the key behind the peer ID. */
   libp2pSeed: Uint8Array
+  /** Judges every address that a user or a peer named. */
+  dialGuard: DialGuard
   /** Where a file waits while it is packed. */
   spoolFolder: string
 }

@@ -80,6 +80,7 @@ export function toSettings(env: Env) {
     partBytes: read('CARPORT_PART_BYTES', kinds.partSize) ?? 64 * 2 ** 20,
     gateway: readGateway(read, publicUploadUrl, verifierUrl),
     libp2pListen: read('CARPORT_LIBP2P_LISTEN', kinds.listOf(kinds.multiaddr)) ?? [],
+    allowNetworks: read('CARPORT_ALLOW_NETWORKS', kinds.listOf(kinds.network)) ?? [],
     trustedVerifiers: read('CARPORT_TRUSTED_VERIFIERS', kinds.listOf(kinds.did)) ?? [],
     signup:
       read('CARPORT_SIGNUP', kinds.oneOf('open', 'invite')) === 'invite' ? ('invite' as const) : ('open' as const),
