@@ -6,6 +6,7 @@ import { DAY, decodeResponse, encodeRequest, HOUR, issue, issueTrustGrant } from
 import { createLog, DialGuard, listenHttp, openDatabase } from '#server'
 import { createUploadService, openDiskStore, openS3Store } from '#upload'
 import { backgroundJobs } from '../../apps/upload/src/jobs/schedule.ts'
+import { expectedCounters } from '../../apps/upload/src/ledger/reports.ts'
 import { freshDatabaseUrl } from './database.ts'
 import { content, newKey } from './keys.ts'
 import { scratchFolder } from './scratch.ts'
@@ -16,10 +17,9 @@ const unique = () => randomBytes(6).toString('hex')
 const imbalances = (sql) => sql`
   with entries as (select distinct account, digest, size, upload is null as ok from upload.holdings),
   sums as (
-    select a.id::text, array[a.used, a.reserved, a.pending] as counted, array[
-      coalesce(sum(size) filter (where ok), 0), coalesce(sum(size) filter (where not ok), 0), count(*) filter (where not ok)
-    ]::bigint[] as rows
-    from upload.accounts a left join entries e on e.account = a.id group by a.id
+    select a.id::text, array[a.used, a.reserved, a.pending, a.trashed] as counted,
+      array[e.used, e.reserved, e.pending, e.trashed] as rows
+    from upload.accounts a, lateral (${expectedCounters(sql, sql`a.id`)}) e
     union all
     select encode(digest, 'hex'), array[coalesce(c.holders, 0)]::bigint[], array[count(e.account)]
     from upload.contents c full join (select * from entries where ok) e using (digest) group by digest, c.holders)
@@ -31,11 +31,8 @@ const imbalances = (sql) => sql`
       (select count(*) from upload.trash t where t.digest = c.digest and removed is not null)]
     from upload.contents c
     union all
-    select id::text, array[trashed], array[(select coalesce(sum(size), 0) from upload.trash where account = id and aged)]::bigint[]
-    from upload.accounts
-    union all
     select identity, array[coalesce(max(used), 0)], array[coalesce(sum(size), 0)]::bigint[] from upload.budgets full join (
-      select distinct account, digest, size, unnest(budgets) as identity from upload.holdings) h using (account, identity)
+      select distinct account, digest, upload, size, unnest(budgets) as identity from upload.holdings) h using (account, identity)
     group by identity) all_sums
   where counted <> rows`
 
@@ -100,7 +97,7 @@ export async function testUpload({ s3 = undefined, balanced = true, ...overrides
       ...changes,
     }
     // A loaded machine must not turn a small upload into `unavailable`.
-    options.tuning = { hashPatience: 60_000, ...options.tuning }
+    options.tuning = { verifyTimeout: 60_000, ...options.tuning }
     const service = await createUploadService(options)
     const handle = getRequestListener(service.app.fetch, { overrideGlobalObjects: false })
     const { deps } = service

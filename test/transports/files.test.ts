@@ -42,10 +42,10 @@ async function setUp(options = {}) {
     return { sending, answer, first }
   }
 
-  /** Files, items and claims. */
+  /** Files, items and reservations. */
   const traces = async () => [
     ...readdirSync(upload.folder, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile()),
-    ...(await upload.sql`select 1 from upload.holdings union all select 1 from upload.bodies`),
+    ...(await upload.sql`select 1 from upload.holdings`),
   ]
   return { upload, alice, token, put, begin, traces }
 }
@@ -148,7 +148,7 @@ test('bodies on their way count on every replica, and one that is cut leaves not
   const chunked = begin(undefined)
   await Promise.all([stated.first, chunked.first])
   chunked.sending.write(Buffer.alloc(400_000))
-  const claimed = async () => Number((await upload.sql`select sum(bytes) from upload.bodies`)[0].sum)
+  const claimed = async () => Number((await upload.sql`select sum(reserved) from upload.accounts`)[0].sum)
   await expect.poll(claimed).toBeGreaterThan(780_000)
   for (const replica of [upload, second])
     expect(await begin(300_000, token, replica).first).toMatchObject({ http: 413 })
@@ -169,11 +169,13 @@ test('bodies count against the budget that they are under, and against no other'
   expect(await begin(6000, await budget()).first).toBe('continue')
 })
 
-test('the claim of a replica that was killed refuses no one', async () => {
+test('the expired reservation of a replica that was killed refuses no one', async () => {
   const { upload, put } = await setUp()
-  await upload.sql`
-    insert into upload.bodies
-    select gen_random_uuid(), id, 1000000, '{}', extract(epoch from now()) * 1000 - 4000 from upload.accounts`
+  const [{ id: account }] = await upload.sql`select id from upload.accounts`
+  const request = { uploader: OWNER, key: NO_KEY, size: 1_000_000, expires: upload.clock.time, due: upload.clock.time }
+  await changeHolding(upload.deps.ledger, { account, digest: '00' }, (state, holding) =>
+    openUpload(state, holding, request),
+  )
   expect(await put('a.txt', 'text')).toMatchObject({ http: 201 })
 })
 
@@ -217,6 +219,9 @@ test.each(['?private=true', ''])(
 
 const PYTHON = `
 import os, sys, urllib.request, urllib.error
+import { openUpload } from '../../apps/upload/src/ledger/holdings.ts'
+import { changeHolding } from '../../apps/upload/src/ledger/ledger.ts'
+import { NO_KEY, OWNER } from '../../apps/upload/src/ledger/rows.ts'
 request = urllib.request.Request(sys.argv[1], open("a.bin", "rb"), {"Authorization": "Bearer " + os.environ["TOKEN"]}, method="PUT")
 try: print(urllib.request.urlopen(request).read().decode())
 except urllib.error.HTTPError as error: print(error.read().decode())`

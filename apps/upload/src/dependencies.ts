@@ -29,12 +29,12 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   /** Recorded, so that requests may leave them out. */
   trustGrants: Ucan[]
   /** Tests reach the limits, and the ends of waits, by making them small. */
-  tuning?: Partial<AccountLimits> & { hashPatience?: number; verifyTimeout?: number; socketIdle?: number }
+  tuning?: Partial<AccountLimits> & { verifyTimeout?: number; socketIdle?: number }
 }
 
 export function assemble(options: UploadOptions & { projectSecret: Uint8Array }): PipelineDeps {
   const { database, store, signer, log, metrics, now, url, gateway, partBytes, tuning } = options
-  const { hashPatience, verifyTimeout = hashPatience, socketIdle: _, ...smaller } = tuning ?? {}
+  const { verifyTimeout, socketIdle: _, ...smaller } = tuning ?? {}
   const policy: Policy = options
   const limits = {
     ...ACCOUNT_LIMITS,

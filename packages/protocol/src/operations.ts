@@ -12,6 +12,7 @@ export type Add = {
   link: CID
   size?: number
   name?: string
+  keepName?: boolean
   private?: boolean
   parts?: boolean
   partSize?: number

@@ -65,6 +65,10 @@ export interface Added extends Opening {
   with: string
   link: CID
   size?: number
+  /** With `details`: the account held it before this Add. */
+  existing?: true
+  /** With `details`, and only for a key of the account. */
+  name?: string
   private?: true
   receipt?: CID
 }
@@ -83,6 +87,8 @@ export interface NeedUpload {
   headers: Record<string, string>
   expires: number
   private?: true
+  /** The account holds the content, and these bytes will repair it. */
+  damaged?: true
 }
 
 export interface UploadPart {
@@ -101,6 +107,7 @@ export interface NeedParts {
   received: number
   expires: number
   private?: true
+  damaged?: true
 }
 
 export interface Item extends Opening {
@@ -111,6 +118,8 @@ export interface Item extends Opening {
   name?: string
   added: number
   private?: true
+  /** The stored bytes are damaged. Adding the content again repairs them. */
+  damaged?: true
 }
 
 export interface Got extends Item {

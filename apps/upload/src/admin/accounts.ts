@@ -3,6 +3,7 @@ import { SetupError } from '#server'
 import { accounts, keys } from '../database/schema/core.ts'
 import { shares } from '../database/schema/sharing.ts'
 import { quotaOf } from '../ledger/policy.ts'
+import { countItems } from '../ledger/reports.ts'
 import type { AdminDeps } from './dependencies.ts'
 import type { AccountUsage } from './usage-report.ts'
 
@@ -32,25 +33,19 @@ export async function findAccount(
   return named ?? (await from().innerJoin(keys, eq(keys.account, accounts.id)).where(eq(keys.did, idOrKey)))[0]
 }
 
-type Counts = Pick<AccountReport, 'stored' | 'private' | 'privateBytes' | 'trash' | 'trashBytes' | 'shares'>
-
 export async function describeAccount({ database, policy, now }: AdminDeps, id: string): Promise<AccountReport> {
   const { orm, sql } = database
   const [account] = await orm.select().from(accounts).where(eq(accounts.id, id))
   if (!account) throw new SetupError('The account has just been deleted.')
-  const [counts] = await sql<[Counts]>`
-    select * from
-      (select count(*) as stored, count(*) filter (where private) as private,
-          coalesce(sum(size) filter (where private), 0)::bigint as "privateBytes"
-        from (select distinct digest, size, private from upload.holdings where account = ${id} and upload is null) h) held,
-      (select count(*) as trash, coalesce(sum(size), 0)::bigint as "trashBytes"
-        from upload.trash where account = ${id} and removed is not null) removed,
-      (select count(*) as shares from upload.shares where account = ${id} and kind = 'share' and expires > ${now()}) shared`
+  const counts = await countItems(sql, id)
+  const [open] = await sql<[{ shares: number }]>`
+    select count(*) as shares from upload.shares where account = ${id} and kind = 'share' and expires > ${now()}`
   const own = await orm.select().from(keys).where(eq(keys.account, id)).orderBy(keys.identified)
   const { identity: as, created, blocked, used, reserved, pending, quota } = account
   return {
     ...{ as, created, blocked, used, reserved, pending },
     ...counts,
+    ...open,
     limit: quotaOf(account, policy),
     ownQuota: quota !== null,
     keys: own.map(({ did, attester, identified, unlinked }) => ({

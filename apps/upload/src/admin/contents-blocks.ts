@@ -2,6 +2,7 @@
 import type { CID } from 'multiformats/cid'
 import { linkTo } from '../database/digest.ts'
 import { keyOf } from '../index/multihashes.ts'
+import { holdingsOf } from '../ledger/reports.ts'
 import type { AdminDeps } from './dependencies.ts'
 
 export { setBlockBlocked } from '../index/blocklist.ts'
@@ -23,13 +24,11 @@ type Row = Omit<BlockReport['holdings'][number], 'link'> & Pick<BlockReport, 'ca
 /** Of a CAR that has no rows in the index, only the root is known. */
 export async function describeBlock({ database: { sql } }: AdminDeps, cid: CID): Promise<BlockReport> {
   const hash = () => sql`decode(${keyOf(cid)}, 'hex')`
+  const cars = sql`
+    select digest from upload.blocks b join upload.cars c on c.id = b.car where hash = ${hash()}
+    union select digest from upload.cars where root_hash = ${hash()}`
   const rows = await sql<Row[]>`
-    with held as (
-      select digest, account, bool_and(private) as private, min(added) as added from upload.holdings
-      where upload is null and digest in (
-        select digest from upload.blocks b join upload.cars c on c.id = b.car where hash = ${hash()}
-        union select digest from upload.cars where root_hash = ${hash()})
-      group by digest, account)
+    with held as (select * from (${holdingsOf(sql, cars)}) h where stored)
     select encode(digest, 'hex') as digest, a.identity as "as", private, added,
       (select count(distinct digest) from held) as cars, (select count(distinct account) from held) as accounts
     from held join upload.accounts a on a.id = account order by added, 1, 2 limit ${MOST_SHOWN}`

@@ -3,6 +3,7 @@ import { CID } from 'multiformats/cid'
 import { linkTo } from '../database/digest.ts'
 import { cars } from '../database/schema/blocks.ts'
 import { blockedContents, contents } from '../database/schema/core.ts'
+import { holdingsOf } from '../ledger/reports.ts'
 import type { AdminDeps } from './dependencies.ts'
 
 const MOST_SHOWN = 1000
@@ -24,10 +25,10 @@ export async function describeContent({ database: { orm, sql } }: AdminDeps, dig
   const [content] = await orm.select().from(contents).where(eq(contents.digest, digest))
   const [car] = await orm.select({ root: cars.root }).from(cars).where(eq(cars.digest, digest))
   const holders = await sql<(ContentReport['holders'][number] & { accounts: number })[]>`
-    select a.identity as "as", case when bool_and(upload is null) then 'ok' else 'pending' end as status,
-      bool_and(private) as private, min(added) as added, count(*) over () as accounts
-    from upload.holdings h join upload.accounts a on a.id = h.account
-    where digest = decode(${digest}, 'hex') group by a.identity order by min(added), 1 limit ${MOST_SHOWN}`
+    select a.identity as "as", case when stored then 'ok' else 'pending' end as status, private, added,
+      count(*) over () as accounts
+    from (${holdingsOf(sql, sql`decode(${digest}, 'hex')`)}) h join upload.accounts a on a.id = h.account
+    order by added, 1 limit ${MOST_SHOWN}`
   return {
     link: linkTo(digest).toString(),
     blocked: (await orm.$count(blockedContents, eq(blockedContents.digest, digest))) > 0,

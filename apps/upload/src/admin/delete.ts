@@ -1,8 +1,8 @@
 import { CID } from 'multiformats/cid'
 import { canonicalId, decodeUcan, termsOf } from '#protocol'
+import { holdsAnything, releaseAll } from '../ledger/purge.ts'
 import { setAccountBlocked } from './accounts.ts'
 import type { AdminDeps } from './dependencies.ts'
-import { releaseAll } from './release.ts'
 
 const BATCH = 500
 
@@ -23,9 +23,7 @@ export async function deleteAccount(deps: AdminDeps, account: string): Promise<n
 function deleteIfEmpty({ database }: AdminDeps, account: string): Promise<boolean> {
   return database.sql.begin(async (tx) => {
     await tx`select from upload.accounts where id = ${account} for update`
-    const [held] = await tx`select from upload.holdings where account = ${account} order by seq desc limit 1`
-    const [trashed] = await tx`select from upload.trash where account = ${account} and removed is not null limit 1`
-    if (held || trashed) return false
+    if (await holdsAnything(tx, account)) return false
     // The rows of the keys stay. The attester of a wallet's key is the account's ID, so that goes.
     await tx`update upload.keys set account = null, attester = null where account = ${account}`
     await tx`delete from upload.accounts where id = ${account}`

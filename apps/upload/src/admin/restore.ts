@@ -2,8 +2,8 @@
 import { eq } from 'drizzle-orm'
 import { chores, contents } from '../database/schema/core.ts'
 import { BACKUP_CHORE } from '../jobs/metrics.ts'
+import { forgetAllParts, releaseAll } from '../ledger/purge.ts'
 import type { AdminDeps } from './dependencies.ts'
-import { releaseAll } from './release.ts'
 
 export async function currentBlob({ database }: AdminDeps, digest: string): Promise<string | undefined> {
   const [row] = await database.orm.select({ blob: contents.blob }).from(contents).where(eq(contents.digest, digest))
@@ -36,7 +36,7 @@ export async function isEmpty({ database: { sql } }: AdminDeps): Promise<boolean
 export async function settleRestore(deps: AdminDeps, gone: string[]): Promise<void> {
   const { sql } = deps.database
   for (const digest of gone) await releaseAll(deps, { digest })
-  await sql`update upload.holdings set parts = null where parts is not null`
+  await forgetAllParts(sql)
   await sql`delete from upload.parted_uploads`
   await sql`
     with retired as (delete from upload.contents where holders = 0 and trashed = 0 returning blob)

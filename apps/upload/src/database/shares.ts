@@ -27,6 +27,10 @@ export interface OpenShare {
 
 const SECRET = /^[\w-]{32}$/
 
+/** A link ends no later than any delegation that it was made under. The invocation itself does not limit it. */
+export const linkExpiry = (wanted: number, path: Link[]): number =>
+  Math.min(wanted, ...path.slice(0, -1).map(({ ucan }) => ucan.expires ?? wanted))
+
 /** The condition, on a row `s` of shares, that it has not ended by itself. All other ends delete the row. */
 export function isOpen(sql: Sql | Connection, now: number) {
   return sql`s.expires > ${now}

@@ -18,7 +18,6 @@ export async function pruneRecords({ database: { sql }, now }: PruneDeps): Promi
     ['claims', 'expires', MARGIN],
     ['shares', 'expires', 0],
     ['delegations', 'expires', MARGIN],
-    ['bodies', 'renewed', HOUR],
     ['signups', 'since', HOUR],
   ] as const) {
     const { count } = await sql`
@@ -32,7 +31,7 @@ export async function pruneRecords({ database: { sql }, now }: PruneDeps): Promi
 
 export function pruneRevocations({ database, now }: PruneDeps): Promise<boolean> {
   return database.sql.begin(async (tx) => {
-    // A share link may outlive the token that made it, and must not open again when the revocation is forgotten.
+    // A share link from before version 0.3 may outlive the token that made it, and must not open again when the revocation is forgotten.
     const gone = await tx<{ payers: string }[]>`
       with gone as (delete from upload.revocations where ctid = any(array(
         select ctid from upload.revocations where expires < ${now() - MARGIN}
@@ -56,7 +55,7 @@ export function pruneRevocations({ database, now }: PruneDeps): Promise<boolean>
   })
 }
 
-export function pruneRepeats({ database, now }: PruneDeps): Promise<boolean> {
+export function pruneIdempotencyRecords({ database, now }: PruneDeps): Promise<boolean> {
   return database.sql.begin(async (tx) => {
     const before = now() - MARGIN
     const due = await tx<{ key: number; identity: string; account: string | null }[]>`

@@ -5,7 +5,7 @@ import type { Ledger } from '../ledger/ledger.ts'
 import type { Uploads } from '../uploads/uploads.ts'
 import { type BlobDeps, deleteGarbage, retireUnheld } from './blobs.ts'
 import { watchDisk } from './disk-space.ts'
-import { pruneRecords, pruneRepeats, pruneRevocations } from './prune.ts'
+import { pruneIdempotencyRecords, pruneRecords, pruneRevocations } from './prune.ts'
 import { expireTrash, trimTrash } from './trash.ts'
 
 export function backgroundJobs(
@@ -21,6 +21,6 @@ export function backgroundJobs(
     ...deps.index.jobs,
     { name: 'expired records', interval: MINUTE, run: () => pruneRecords(deps) },
     { name: 'expired revocations', interval: MINUTE, run: () => pruneRevocations(deps) },
-    { name: 'expired repeats', interval: MINUTE, run: () => pruneRepeats(deps) },
+    { name: 'expired idempotency records', interval: MINUTE, run: () => pruneIdempotencyRecords(deps) },
   ]
 }

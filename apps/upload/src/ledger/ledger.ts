@@ -2,7 +2,8 @@
 import { batched, type Connection, type Database, errorCode, retryTransaction } from '#server'
 import { loadState, type Subject } from './load.ts'
 import type { Policy } from './policy.ts'
-import { BlobDoomed, commitState } from './save.ts'
+import type { Holding, Target } from './rows.ts'
+import { BlobDeleted, commitState } from './save.ts'
 import type { LedgerState } from './state.ts'
 
 /** `apply` may be called again, on fresh state, so it must change nothing else. */
@@ -14,18 +15,45 @@ export interface Change<Outcome> {
 /** Applies the changes in order, all or none, and resolves once they are committed. */
 export type Ledger = <Outcome>(changes: Change<Outcome>[]) => Promise<Outcome[]>
 
+type HoldingChange<Outcome> = (state: LedgerState, holding: Holding) => Outcome
+
+/** Changes several holdings in one transaction. The outcome is `undefined` where the account has been deleted. */
+export function changeHoldings<Outcome>(
+  ledger: Ledger,
+  targets: Target[],
+  change: HoldingChange<Outcome>,
+): Promise<(Outcome | undefined)[]> {
+  return ledger(
+    targets.map((subject) => ({
+      subject,
+      apply(state) {
+        const holding = state.find(subject)
+        return holding && change(state, holding)
+      },
+    })),
+  )
+}
+
+export async function changeHolding<Outcome>(
+  ledger: Ledger,
+  target: Target,
+  change: HoldingChange<Outcome>,
+): Promise<Outcome | undefined> {
+  return (await changeHoldings(ledger, [target], change))[0]
+}
+
 type Job = Change<unknown>[]
 
 const CHANGES_PER_TRANSACTION = 500
 
-/** Bad data, a broken constraint or a bug, as opposed to an outage, which would fail each job alone as well. */
+/** Whether one job may have caused the error, by bad data or a bug. An outage would fail each job alone as well. */
 function isOneJobsFault(error: unknown): boolean {
-  return error instanceof BlobDoomed || error instanceof TypeError || /^(22|23|54)/.test(errorCode(error) ?? '')
+  return error instanceof BlobDeleted || error instanceof TypeError || /^(22|23|54)/.test(errorCode(error) ?? '')
 }
 
 /**
- * One transaction on the locked rows of `subjects`. Not `sql.begin`: here the begin travels with the reads and the
- * commit with the writes, which halves the trips.
+ * One transaction on the locked rows of `subjects`. Unlike `sql.begin`, it sends the begin with the reads and the commit
+ * with the writes, which halves the round trips.
  */
 export async function withLockedRows<Out>(
   { database, policy, now }: { database: Database; policy: Policy; now: () => number },
@@ -35,7 +63,7 @@ export async function withLockedRows<Out>(
   return retryTransaction(database, async (tx) => {
     const state = await loadState(tx, subjects, policy, now)
     const outcome = await work(state, tx)
-    await commitState(tx, state, policy.gracePeriod)
+    await commitState(tx, state)
     return outcome
   })
 }
@@ -58,7 +86,7 @@ export function createLedger(database: Database, policy: Policy, now: () => numb
     }
   }
 
-  // Postgres works on one transaction while this process prepares the next. The two meet as replicas would.
+  // Two transactions may overlap, so that this process prepares one while Postgres commits the other. Row locks order them.
   const submit = batched(commitEach, (job) => job.length, CHANGES_PER_TRANSACTION, { overlap: true })
   return async <Outcome>(changes: Change<Outcome>[]) => {
     const settled = changes.length > 0 ? await submit(changes) : ({ status: 'fulfilled', value: [] } as const)

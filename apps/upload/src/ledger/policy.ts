@@ -12,14 +12,17 @@ export interface Policy {
   keySignupsPerHour: number
   /** Milliseconds for which bytes that no one holds are kept. */
   gracePeriod: number
-  /** Milliseconds for which an account can restore as much as fills its quota. */
+  /** Milliseconds for which a removed item can be restored at most. */
   trashPeriod: number
 }
 
 export const ACCOUNT_LIMITS = {
   pendingAdds: 100_000,
+  /** Pending uploads of one content, beyond which a delegation cannot open another. */
+  contentUploads: 256,
   ucans: 10_000,
   revocations: 100_000,
+  /** Operations that idempotency records cover. */
   repeats: 1_000_000,
   /** New upload URLs in an hour, as a multiple of the quota. */
   urlQuotas: 10,

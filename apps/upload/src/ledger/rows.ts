@@ -1,4 +1,10 @@
-// The ledger's rows, as they are in memory while a transaction has them locked.
+// The ledger's model: its rows, as they are in memory while a transaction has them locked.
+
+/** One content in one account. */
+export interface Target {
+  account: string
+  digest: string
+}
 
 export interface Account {
   id: string
@@ -6,50 +12,100 @@ export interface Account {
   blocked: boolean
   used: number
   reserved: number
+  /** The number of its pending uploads. */
   pending: number
-  repeats: number
+  /** The number of operations that its idempotency records cover. */
+  recordedOperations: number
   urlBytes: number
   urlsSince: number
-  /** The bytes in its trash whose grace period is over. */
+  /** The bytes of its evictable trash entries. */
   trashed: number
 }
 
-export interface Holder {
-  name: string | null
-  added: number
-  /** Whether it has a row yet. */
-  stored: boolean
-}
-
-/** One account's claim on one content, under one or more of its keys. It is pending while it has an `upload`. */
-export interface Entry {
+/** All that one account has of one content. An upload exists beside an item only to replace damaged bytes. */
+export interface Holding {
   account: Account
   digest: string
-  size: number | null
-  private: boolean
-  upload: string | null
-  /** Names its upload in parts, if one is under way. */
-  parts: string | null
-  lapses: number | null
-  due: number | null
-  overflow: number | null
-  /** Those that its size is charged to, beside the account. */
-  budgets: readonly Budget[]
-  holders: Map<number, Holder>
+  item?: Item
+  /** By uploader. */
+  uploads: Map<string, Upload>
+  trash?: TrashEntry
 }
 
+/** The uploader that stands for all keys of the account. Any other is the identity of a delegation. */
+export const OWNER = ''
+
+/** The key of an upload that only reserves bytes, and that no list shows. */
+export const NO_KEY = 0
+
+/** How an item or an upload appears in the list of one key. */
+export interface Listing {
+  /** Its position in lists. Null until the row has been inserted. */
+  seq: number | null
+  name: string | null
+  added: number
+}
+
+interface Added {
+  uploader: string
+  private: boolean
+  /** The budgets that its size is charged to, beside the quota. */
+  budgets: readonly Budget[]
+  /** By key. Each is a row of the table `holdings`. */
+  listings: Map<number, Listing>
+}
+
+/** Stored content. It is charged once, however many keys list it. */
+export interface Item extends Added {
+  size: number
+  /** Since when the account has held it without interruption. */
+  stored: number
+}
+
+/** An Add that waits for its bytes. */
+export interface Upload extends Added {
+  id: string
+  size: number | null
+  /** The ID of its upload in parts, while one is under way. */
+  parts: string | null
+  expires: number
+  /** When a background job next polls it. */
+  due: number
+  /** The size of bytes that arrived and did not fit. */
+  overflow: number | null
+}
+
+/** The earliest listing of a removed item. While the account holds the item, `removed` is null and this is only history. */
+export interface TrashEntry extends Listing {
+  key: number
+  size: number
+  private: boolean
+  /** When the account first had the bytes. */
+  stored: number
+  removed: number | null
+  /** Until then nothing evicts it. */
+  keptUntil: number
+  /** Whether that time has passed, so that it stays only while the trash is within the quota. */
+  evictable: boolean
+}
+
+/** Verified bytes in the store. */
 export interface Content {
   digest: string
   size: number
   blob: string
-  /** The accounts that hold it, those of them that do so privately, and those that have it in their trash. */
+  damaged: boolean
+  /** How many hold it, how many of those do so privately, and how many have it in their trash. */
   holders: number
   privateHolders: number
   trashed: number
+  /** Since when no one holds it. */
   unheld: number | null
-  stored: boolean
+  /** Whether this transaction creates it. */
+  isNew?: boolean
 }
 
+/** What a delegation with a `budget`, and all below it, has stored or pending. */
 export interface Budget {
   account: string
   identity: string
@@ -57,33 +113,21 @@ export interface Budget {
   used: number
 }
 
-/** An account's earliest add of a CAR. It is in the trash if it has `removed`. */
-export interface Trashed {
-  account: Account
-  digest: string
-  key: number
-  name: string | null
-  added: number
-  size: number
-  private: boolean
-  removed: number | null
-  aged: boolean
-}
-
-/** The places of one token that have taken effect for one key. */
-export interface Repeat {
-  key: number
+/** Identifies an operation by its invocation and its position in it. */
+export interface IdempotencyKey {
   identity: string
-  places: Buffer
-  count: number
+  index: number
+  /** The number of operations in the invocation. */
+  operations: number
   expires: number
 }
 
-/** Where an operation stands in its token. */
-export interface Place {
+/** The operations of one invocation that have taken effect for one key. */
+export interface IdempotencyRecord {
+  key: number
   identity: string
-  index: number
-  /** The number of capabilities in the token. */
-  of: number
-  rememberUntil: number
+  /** Bit n stands for operation n. */
+  bitmap: Buffer
+  count: number
+  expires: number
 }

@@ -1,40 +1,57 @@
+// Ends a transaction of the ledger: one statement for each kind of change, however many rows it has, and the commit.
 import type { Connection } from '#server'
-import type { LedgerState } from './state.ts'
+import type { HoldingRow } from './load.ts'
+import { itemAndUploads, type LedgerState } from './state.ts'
 
-/** Writes all that changed, with one statement for each kind of change however many rows it has, and commits. */
-export async function commitState(
-  tx: Connection,
-  { changed, now, trash }: LedgerState,
-  gracePeriod: number,
-): Promise<void> {
-  const newHoldings: object[] = []
-  const oldHoldings: object[] = []
-  for (const entry of changed.entries) {
-    const { account, digest, size, upload, lapses, due, overflow, holders } = entry
-    // What is undefined is left out of the JSON, and nearly all rows lack these three.
-    const budgets = entry.budgets.length > 0 ? entry.budgets.map(({ identity }) => identity) : undefined
-    const [hidden, parts] = [entry.private || undefined, entry.parts ?? undefined]
-    for (const [key, { name, added, stored }] of holders) {
-      const row = {
-        digest,
-        account: account.id,
-        key,
-        name,
-        added,
-        size,
-        upload,
-        lapses,
-        due,
-        overflow,
-        hidden,
-        parts,
-        budgets,
+export class BlobDeleted extends Error {
+  override readonly message =
+    'An upload took so long to be recorded that a background job has begun to delete its bytes'
+}
+
+/** Compares the listings of the changed holdings with the rows that they had. */
+function diffRows({ changed }: LedgerState): Record<'inserted' | 'updated' | 'deleted', Partial<HoldingRow>[]> {
+  const diff: ReturnType<typeof diffRows> = { inserted: [], updated: [], deleted: [] }
+  for (const [holding, before] of changed.holdings) {
+    const [account, digest] = [holding.account.id, holding.digest]
+    for (const each of itemAndUploads(holding)) {
+      const { uploader, size } = each
+      const budgets = each.budgets.length > 0 ? each.budgets.map(({ identity }) => identity) : undefined
+      for (const [key, { seq, name, added }] of each.listings) {
+        const row: HoldingRow = {
+          digest,
+          account,
+          key,
+          seq,
+          name,
+          added,
+          size,
+          uploader,
+          private: each.private,
+          budgets,
+        }
+        if ('stored' in each) row.stored = each.stored
+        else
+          Object.assign(row, {
+            upload: each.id,
+            parts: each.parts,
+            expires: each.expires,
+            due: each.due,
+            overflow: each.overflow,
+          })
+        diff[seq !== null && before.delete(seq) ? 'updated' : 'inserted'].push(row)
       }
-      ;(stored ? oldHoldings : newHoldings).push(row)
     }
+    for (const seq of before) diff.deleted.push({ digest, account, seq })
   }
+  return diff
+}
+
+export async function commitState(tx: Connection, state: LedgerState): Promise<void> {
+  const { changed, now, policy } = state
+  const { inserted, updated, deleted } = diffRows(state)
   const contents = [...changed.contents]
-  const repeats = Array.from(changed.repeats, (repeat) => ({ ...repeat, places: repeat.places.toString('hex') }))
+  const records = Array.from(changed.records, (record) => ({ ...record, bitmap: record.bitmap.toString('hex') }))
+  const trash = Array.from(changed.trash, ({ trash, account, digest }) => ({ ...trash, account: account.id, digest }))
 
   const statements: ReturnType<typeof tx>[] = []
   const write = (rows: unknown[], statement: (json: string) => unknown): void => {
@@ -47,25 +64,24 @@ export async function commitState(
     delete from upload.garbage where blob = any(array(select json_array_elements_text(${json}::text::json))) and not doomed`,
   )
   write(
-    changed.dropped,
+    deleted,
     (json) => tx`
-    delete from upload.holdings h
-    using json_to_recordset(${json}::text::json) t(digest text, account uuid, key bigint)
-    where h.digest = decode(t.digest, 'hex') and h.account = t.account and h.key = t.key`,
+    delete from upload.holdings h using json_to_recordset(${json}::text::json) t(digest text, account uuid, seq bigint)
+    where h.account = t.account and h.seq = t.seq and h.digest = decode(t.digest, 'hex')`,
   )
   write(
-    oldHoldings,
+    updated,
     (json) => tx`
     update upload.holdings h
-    set name = t.name, size = t.size, upload = t.upload, lapses = t.lapses, due = t.due, overflow = t.overflow,
-      private = t.hidden is true, parts = t.parts, budgets = t.budgets
-    from json_to_recordset(${json}::text::json) t(digest text, account uuid, key bigint, name text,
-      size bigint, upload uuid, lapses bigint, due bigint, overflow bigint, hidden boolean, parts uuid, budgets text[])
-    where h.digest = decode(t.digest, 'hex') and h.account = t.account and h.key = t.key`,
+    set name = t.name, size = t.size, uploader = t.uploader, private = t.private, budgets = t.budgets, stored = t.stored,
+      upload = t.upload, parts = t.parts, lapses = t.expires, due = t.due, overflow = t.overflow
+    from json_to_recordset(${json}::text::json) t(digest text, account uuid, seq bigint, name text, size bigint, uploader text,
+      private boolean, budgets text[], stored bigint, upload uuid, parts uuid, expires bigint, due bigint, overflow bigint)
+    where h.account = t.account and h.seq = t.seq and h.digest = decode(t.digest, 'hex')`,
   )
-  // A row that is not there cannot be locked. If another replica inserts it first, this fails and all is done again.
+  // A row that does not exist cannot be locked. If another replica inserts it first, this fails and the transaction is retried.
   write(
-    contents.filter(({ stored }) => !stored),
+    contents.filter(({ isNew }) => isNew),
     (json) => tx`
     insert into upload.contents (digest, size, blob, holders, private_holders, trashed, unheld)
     select decode(digest, 'hex'), size, blob, holders, "privateHolders", trashed, unheld
@@ -74,45 +90,48 @@ export async function commitState(
     order by digest`,
   )
   write(
-    contents.filter(({ stored }) => stored),
+    contents.filter(({ isNew }) => !isNew),
     (json) => tx`
-    update upload.contents c set blob = t.blob, holders = t.holders, private_holders = t."privateHolders",
-      trashed = t.trashed, unheld = t.unheld
-    from json_to_recordset(${json}::text::json) t(digest text, blob text, holders int,
+    update upload.contents c set blob = t.blob, damaged = t.damaged, holders = t.holders,
+      private_holders = t."privateHolders", trashed = t.trashed, unheld = t.unheld
+    from json_to_recordset(${json}::text::json) t(digest text, blob text, damaged boolean, holders int,
       "privateHolders" int, trashed int, unheld bigint)
     where c.digest = decode(t.digest, 'hex')`,
   )
   write(
     changed.blobsReplaced,
     (json) => tx`
-    insert into upload.garbage (blob, due) select json_array_elements_text(${json}::text::json), ${now + gracePeriod}::bigint`,
+    insert into upload.garbage (blob, due)
+    select json_array_elements_text(${json}::text::json), ${now + policy.gracePeriod}::bigint`,
   )
-  // After the holdings have gone, which waits for any link that is being made.
+  // This must follow the deletion of the holdings, which waits for any link that is being created.
   write(
-    changed.ended,
+    changed.itemsRemoved,
     (json) => tx`
     delete from upload.shares s using json_to_recordset(${json}::text::json) t(account uuid, digest text)
     where s.account = t.account and s.digest = decode(t.digest, 'hex')`,
   )
   write(
-    [...changed.stored, ...changed.ended],
+    [...changed.itemsAdded, ...changed.itemsRemoved],
     (json) => tx`
     insert into upload.holding_changes (account, digest)
     select account, decode(digest, 'hex') from json_to_recordset(${json}::text::json) t(account uuid, digest text)`,
   )
   write(
-    Array.from(changed.trash, ([id, pair]) => ({ ...trash.get(id), ...pair })),
+    trash,
     (json) => tx`
     with changed as (
-      select * from json_to_recordset(${json}::text::json) t(digest text, account uuid, key bigint, name text,
-        added bigint, size bigint, private boolean, removed bigint, aged boolean)
+      select * from json_to_recordset(${json}::text::json) t(digest text, account uuid, key bigint, seq bigint, name text,
+        added bigint, size bigint, private boolean, stored bigint, removed bigint, "keptUntil" bigint, evictable boolean)
     ), erased as (
       delete from upload.trash t using changed c
       where c.key is null and t.digest = decode(c.digest, 'hex') and t.account = c.account)
-    insert into upload.trash (digest, account, key, name, added, size, private, removed, aged)
-    select decode(digest, 'hex'), account, key, name, added, size, private, removed, aged from changed where key is not null
-    on conflict (digest, account) do update set key = excluded.key, name = excluded.name, added = excluded.added,
-      private = excluded.private, removed = excluded.removed, aged = excluded.aged`,
+    insert into upload.trash (digest, account, key, seq, name, added, size, private, stored, removed, kept_until, aged)
+    select decode(digest, 'hex'), account, key, seq, name, added, size, private, stored, removed, "keptUntil", evictable
+    from changed where key is not null
+    on conflict (digest, account) do update set key = excluded.key, seq = excluded.seq, name = excluded.name,
+      added = excluded.added, private = excluded.private, stored = excluded.stored, removed = excluded.removed,
+      kept_until = excluded.kept_until, aged = excluded.aged`,
   )
   write(
     [...changed.budgets],
@@ -122,41 +141,37 @@ export async function commitState(
     ), unused as (
       delete from upload.budgets b using changed c where c.used = 0 and b.account = c.account and b.identity = c.identity)
     insert into upload.budgets (account, identity, budget, used) select * from changed where used <> 0
-    on conflict (account, identity) do update set budget = excluded.budget, used = excluded.used`,
+    on conflict (account, identity) do update set used = excluded.used`,
   )
-  // One statement, as nearly every transaction has all three. Holdings and repeats change only with their account.
+  // An Add changes these three tables, so they share a statement. The first two never change without the account.
   write(
     [...changed.accounts],
     (json) => tx`
     with added as (
-      insert into upload.holdings (digest, account, key, name, added, size, upload, lapses, due, overflow,
-        private, parts, budgets)
-      select decode(digest, 'hex'), account, key, name, added, size, upload, lapses, due, overflow,
-        hidden is true, parts, budgets
-      from json_to_recordset(${JSON.stringify(newHoldings)}::text::json) t(digest text, account uuid, key bigint,
-        name text, added bigint, size bigint, upload uuid, lapses bigint, due bigint, overflow bigint, hidden boolean, parts uuid, budgets text[])
-    ), remembered as (
+      insert into upload.holdings (digest, account, key, seq, name, added, size, uploader, private, budgets, stored,
+        upload, parts, lapses, due, overflow) overriding system value
+      select decode(digest, 'hex'), account, key, coalesce(seq, nextval('upload.holdings_seq_seq')), name, added, size,
+        uploader, private, budgets, stored, upload, parts, expires, due, overflow
+      from json_to_recordset(${JSON.stringify(inserted)}::text::json) t(digest text, account uuid, key bigint, seq bigint,
+        name text, added bigint, size bigint, uploader text, private boolean, budgets text[], stored bigint,
+        upload uuid, parts uuid, expires bigint, due bigint, overflow bigint)
+    ), recorded as (
       insert into upload.repeats (key, identity, places, count, expires)
-      select key, decode(identity, 'hex'), decode(places, 'hex'), count, expires
-      from json_to_recordset(${JSON.stringify(repeats)}::text::json) t(key bigint, identity text, places text,
+      select key, decode(identity, 'hex'), decode(bitmap, 'hex'), count, expires
+      from json_to_recordset(${JSON.stringify(records)}::text::json) t(key bigint, identity text, bitmap text,
         count int, expires bigint)
       on conflict (key, identity) do update set places = excluded.places, count = excluded.count, expires = excluded.expires)
     update upload.accounts a
-    set used = t.used, reserved = t.reserved, pending = t.pending, repeats = t.repeats, trashed = t.trashed,
+    set used = t.used, reserved = t.reserved, pending = t.pending, repeats = t."recordedOperations", trashed = t.trashed,
       url_bytes = t."urlBytes", urls_since = t."urlsSince"
-    from json_to_recordset(${json}::text::json) t(id uuid, used bigint, reserved bigint, pending bigint, repeats bigint,
-      trashed bigint, "urlBytes" bigint, "urlsSince" bigint)
+    from json_to_recordset(${json}::text::json) t(id uuid, used bigint, reserved bigint, pending bigint,
+      "recordedOperations" bigint, trashed bigint, "urlBytes" bigint, "urlsSince" bigint)
     where a.id = t.id`,
   )
 
-  // A statement that fails makes Postgres skip the rest of its batch, the commit too.
+  // A statement that fails makes Postgres skip the rest of its batch, including the commit.
   if (changed.blobsKept.length === 0) return void (await tx.batch([...statements, tx`commit`]))
-  const [struckOff] = await tx.batch(statements)
-  if (struckOff?.count !== changed.blobsKept.length) throw new BlobDoomed()
+  const [kept] = await tx.batch(statements)
+  if (kept?.count !== changed.blobsKept.length) throw new BlobDeleted()
   await tx`commit`
-}
-
-export class BlobDoomed extends Error {
-  override readonly message =
-    'An upload took so long to be recorded that a background job has begun to delete its bytes'
 }

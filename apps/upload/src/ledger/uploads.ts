@@ -1,11 +1,15 @@
 // What the upload lifecycle asks of the ledger: look up a pending upload, commit its bytes, or let it expire.
+import type { Fragment } from 'postgres'
 import { HOUR, LIMITS, MINUTE, SECOND } from '#protocol'
 import { batched, type Database, perRow, type Sql } from '#server'
-import { arrive } from './arrive.ts'
-import type { Ledger } from './ledger.ts'
+import { type CommitOutcome, commitUpload } from './commit.ts'
+import { endUpload } from './holdings.ts'
+import { changeHolding, type Ledger } from './ledger.ts'
 import { PENDING_LIFETIME, type Policy, quotaOf } from './policy.ts'
-import type { Entry } from './rows.ts'
-import { entryId, type LedgerState } from './state.ts'
+import type { Holding, Target, Upload } from './rows.ts'
+import type { LedgerState } from './state.ts'
+
+export type { CommitOutcome }
 
 /** Names a pending upload by `upload` or by `parts`. Only URLs that were signed before version 0.3 have neither. */
 export interface UploadRef {
@@ -41,19 +45,9 @@ export interface UploadStatus {
   quota: number
 }
 
-/**
- * - `stored`: the blob is now the content. After every other outcome the caller deletes the blob.
- * - `already-stored`: the account holds the content, in another blob.
- * - `overflow`: the bytes exceed the quota or a budget.
- * - `unwanted`: no upload waits for these bytes, and the account does not hold them.
- */
-export type CommitOutcome = 'stored' | 'already-stored' | 'overflow' | 'unwanted'
-
 /** The delay after an Add until a background job first checks whether its bytes have arrived. */
 export const FIRST_POLL_DELAY = 5 * SECOND
 const LOOKUP_BATCH = 256
-
-type Fragment = ReturnType<Sql>
 
 /** SQL: whether the upload with this digest (`bytea`) and ID (`uuid`) is pending. */
 export const isPendingUpload = (sql: Sql, digest: Fragment, upload: Fragment) =>
@@ -64,14 +58,42 @@ export const hasLiveParts = (sql: Sql, digest: Fragment, account: Fragment, part
   sql`exists (
     select from upload.holdings h where h.digest = ${digest} and h.account = ${account} and h.parts = ${parts} ${perRow(sql)})`
 
-function matches(upload: { upload: string | null; parts: string | null }, ref: UploadRef): boolean {
-  if (!upload.upload) return false
-  return ref.upload ? upload.upload === ref.upload : !ref.parts || upload.parts === ref.parts
+function matches(ref: UploadRef, id: string, upload: Pick<Upload, 'parts' | 'private'>): boolean {
+  if (ref.parts && ref.parts !== upload.parts) return false
+  return ref.upload ? ref.upload === id : Boolean(ref.parts) || upload.private || !ref.private
 }
 
-function find(state: LedgerState, ref: UploadRef): Entry | undefined {
-  const entry = state.entries.get(entryId(ref.account, ref.digest))
-  return entry && matches(entry, ref) ? entry : undefined
+/** An old URL that names no upload is for the earliest one. */
+function find({ uploads }: Holding, ref: UploadRef): Upload | undefined {
+  const opened = ({ listings }: Upload): number =>
+    Math.min(...Array.from(listings.values(), ({ seq }) => seq ?? Number.MAX_SAFE_INTEGER))
+  return [...uploads.values()]
+    .filter((upload) => matches(ref, upload.id, upload))
+    .sort((a, b) => opened(a) - opened(b))[0]
+}
+
+interface StatusRow extends Target {
+  identity: string
+  quota: number | null
+  taken: number
+  blocked: boolean
+  damaged: boolean
+  /** JSON: the account's rows of the content. That of an item has no `upload`. */
+  rows: string | null
+}
+
+function statusOf(ref: UploadRef, row: StatusRow, policy: Policy): UploadStatus {
+  const { account, digest, blocked } = row
+  const rows = JSON.parse(row.rows ?? '[]') as Omit<PendingUpload, keyof Target>[]
+  const upload = rows.find((each) => each.upload && matches(ref, each.upload, each))
+  const isHeld = rows.some((each) => !each.upload)
+  const quota = quotaOf(row, policy)
+  const largest = Math.max(0, ...rows.map(({ size }) => size ?? 0))
+  const fits = Math.min(
+    isHeld ? Math.max(quota, largest) : Math.max(0, quota - row.taken) + largest,
+    LIMITS.contentBytes,
+  )
+  return { pending: upload && { ...upload, account, digest }, stored: isHeld && !row.damaged, blocked, fits, quota }
 }
 
 export interface UploadLedgerDeps {
@@ -98,59 +120,55 @@ export class UploadLedger {
   async #lookup(refs: UploadRef[]): Promise<(UploadStatus | undefined)[]> {
     const { sql } = this.#deps.database
     const wanted = JSON.stringify(refs.map(({ account, digest }, at) => ({ at, account, digest })))
-    type Row = Omit<PendingUpload, 'upload'> & { upload: string | null; at: number; identity: string }
-    const rows = await sql<(Row & { quota: number | null; taken: number; blocked: boolean })[]>`
-      select t.*, a.identity, a.quota, a.used + a.reserved as taken, h.size, h.upload, h.parts, h.private,
-        a.blocked or exists (select from upload.blocked_contents where digest = decode(t.digest, 'hex') ${perRow(sql)}) as blocked
+    const rows = await sql<(StatusRow & { at: number })[]>`
+      select t.*, a.identity, a.quota, a.used + a.reserved as taken,
+        a.blocked or exists (select from upload.blocked_contents where digest = decode(t.digest, 'hex') ${perRow(sql)}) as blocked,
+        (select damaged from upload.contents where digest = decode(t.digest, 'hex')) is true as damaged,
+        (select json_agg(json_build_object('upload', upload, 'size', size, 'private', private, 'parts', parts) order by seq)::text
+          from upload.holdings where digest = decode(t.digest, 'hex') and account = t.account) as rows
       from json_to_recordset(${wanted}::text::json) t(at integer, account uuid, digest text)
-      cross join lateral (select * from upload.accounts where id = t.account limit 1) a
-      left join lateral (
-        select * from upload.holdings where digest = decode(t.digest, 'hex') and account = t.account limit 1) h on true`
-    const found: (UploadStatus | undefined)[] = refs.map(() => undefined)
-    for (const row of rows) {
-      const { at, account, digest, upload, size, parts, blocked } = row
-      const quota = quotaOf(row, this.#deps.policy)
-      const fits = Math.min(Math.max(0, quota - row.taken) + (size ?? 0), LIMITS.contentBytes)
-      const isPending = upload && matches(row, refs[at] as UploadRef)
-      const pending = isPending ? { account, digest, upload, size, parts, private: row.private } : undefined
-      found[at] = { pending, stored: !upload && size !== null, blocked, fits, quota }
-    }
-    return found
+      cross join lateral (select * from upload.accounts where id = t.account limit 1) a`
+    const found = new Map(rows.map((row) => [row.at, row]))
+    return refs.map((ref, at) => {
+      const row = found.get(at)
+      return row && statusOf(ref, row, this.#deps.policy)
+    })
   }
 
   /** The pending uploads of these contents: those of `uploader` if one is given, else all of the account. */
   pendingOf(targets: { account: string; digest: string; uploader?: string }[]): Promise<PendingUpload[]> {
     const { sql } = this.#deps.database
-    const wanted = JSON.stringify(targets.map(({ account, digest }) => ({ account, digest })))
+    const wanted = JSON.stringify(targets.map(({ account, digest, uploader }) => ({ account, digest, uploader })))
     return sql<PendingUpload[]>`
       select distinct t.account, t.digest, h.upload, h.size, h.private, h.parts
-      from json_to_recordset(${wanted}::text::json) t(account uuid, digest text), lateral (
+      from json_to_recordset(${wanted}::text::json) t(account uuid, digest text, uploader text), lateral (
         select * from upload.holdings
-        where digest = decode(t.digest, 'hex') and account = t.account and upload is not null ${perRow(sql)}) h`
+        where digest = decode(t.digest, 'hex') and account = t.account and upload is not null
+          and uploader = coalesce(t.uploader, uploader) ${perRow(sql)}) h`
   }
 
   /** Records verified bytes. `blob` must be listed in `garbage`, from where `stored` takes it. */
-  commit(ref: UploadRef, size: number, blob: string): Promise<CommitOutcome> {
-    return this.#change(ref, (state) => {
-      const outcome = find(state, ref) ? arrive(state, ref, size, blob) : 'spare'
-      if (outcome !== 'spare') return outcome === 'kept' ? 'stored' : outcome
-      return state.entries.get(entryId(ref.account, ref.digest))?.upload === null ? 'already-stored' : 'unwanted'
-    })
+  async commit(ref: UploadRef, size: number, blob: string): Promise<CommitOutcome> {
+    const commit = (state: LedgerState, holding: Holding) =>
+      commitUpload(state, holding, find(holding, ref), { size, blob })
+    return (await changeHolding(this.#deps.ledger, ref, commit)) ?? 'unwanted'
   }
 
   /** Records that `size` bytes arrived and did not fit, so that the next Add can report it. */
   recordOverflow(ref: UploadRef, size: number): Promise<void> {
-    return this.#change(ref, (state) => {
-      const upload = find(state, ref)
-      if (upload) state.touch(Object.assign(upload, { overflow: size }))
+    return changeHolding(this.#deps.ledger, ref, (state, holding) => {
+      const upload = find(holding, ref)
+      if (upload) state.update(holding, () => Object.assign(upload, { overflow: size }))
     })
   }
 
-  /** Voids the parts named by `ref.parts`, if they are still in use. The next Add lists every part again. */
+  /** Voids the parts named by `ref.parts`, if they are still in use. Starting over counts as new URLs do. */
   restartParts(ref: UploadRef & { parts: string }): Promise<void> {
-    return this.#change(ref, (state) => {
-      const upload = find(state, ref)
-      if (upload?.parts === ref.parts) state.restartParts(upload)
+    return changeHolding(this.#deps.ledger, ref, (state, holding) => {
+      const upload = find(holding, ref)
+      if (!upload) return
+      state.update(holding, () => Object.assign(upload, { parts: null }))
+      state.countUrlBytes(holding.account, upload.size ?? 0)
     })
   }
 
@@ -173,14 +191,10 @@ export class UploadLedger {
   /** Frees the reservations of those that have not been committed or renewed since they were claimed. */
   async expire(refs: UploadRef[]): Promise<void> {
     const expire = (state: LedgerState, ref: UploadRef): void => {
-      const upload = find(state, ref)
-      if (upload?.lapses && upload.lapses <= state.now) state.releaseAll(upload)
+      const holding = state.find(ref)
+      const upload = holding && find(holding, ref)
+      if (upload && upload.expires <= state.now) endUpload(state, holding, upload)
     }
     await this.#deps.ledger(refs.map((ref) => ({ subject: ref, apply: (state) => expire(state, ref) })))
-  }
-
-  async #change<Outcome>(subject: UploadRef, apply: (state: LedgerState) => Outcome): Promise<Outcome> {
-    const [outcome] = await this.#deps.ledger([{ subject, apply }])
-    return outcome as Outcome
   }
 }

@@ -1,15 +1,18 @@
 // How results describe what an account holds.
 import { type Fields, field, type Item, type Opening, optional } from '#protocol'
 import { linkTo } from '../database/digest.ts'
-import { holdings } from '../database/schema/core.ts'
 import type { Description } from '../index/block-index.ts'
-import type { Target } from '../ledger/arrive.ts'
+import type { ListRow } from '../ledger/lists.ts'
+import type { Target } from '../ledger/rows.ts'
 import { entryId } from '../ledger/state.ts'
 import { publicUrl } from './addresses.ts'
 import { KEY_AND_LINK } from './common-fields.ts'
 import type { Needs } from './dependencies.ts'
 
 export const PRIVATE: Fields = { private: optional(field.flag('True if the service withholds it from the public')) }
+export const DAMAGED: Fields = {
+  damaged: optional(field.flag('True if the stored bytes are damaged. Uploading them again repairs that')),
+}
 export const RECEIPT: Fields = { receipt: optional(field.token('The receipt, if one was asked for')) }
 export const ROOT: Fields = { root: optional(field.cid('The root of the CAR, if it has exactly one')) }
 
@@ -28,19 +31,9 @@ export const ITEM_FIELDS: Fields = {
   name: optional(field.name('Its label')),
   added: field.number('When this key added it'),
   ...PRIVATE,
+  ...DAMAGED,
   ...OPENING_FIELDS,
 }
-
-export const ITEM_COLUMNS = {
-  digest: holdings.digest,
-  upload: holdings.upload,
-  size: holdings.size,
-  name: holdings.name,
-  added: holdings.added,
-  private: holdings.private,
-}
-
-export type ItemRow = Pick<typeof holdings.$inferSelect, keyof typeof ITEM_COLUMNS> & { did: string }
 
 /** By `entryId`. */
 export async function describeAll({ index }: Needs<'index'>, targets: Target[]): Promise<Map<string, Description>> {
@@ -73,19 +66,20 @@ export function openingOf(
 export async function itemsOf(
   deps: Needs<'index' | 'url' | 'gateway'>,
   account: string,
-  rows: ItemRow[],
+  rows: ListRow[],
 ): Promise<Item[]> {
   // A pending item is not described: that would tell what others hold privately.
-  const stored = rows.filter(({ upload }) => !upload).map(({ digest }) => digest)
+  const stored = rows.filter(({ pending }) => !pending).map(({ digest }) => digest)
   const described = stored.length > 0 ? await deps.index.describe(account, stored) : undefined
   return rows.map((row) => ({
     with: row.did,
     link: linkTo(row.digest),
-    status: row.upload ? 'pending' : 'ok',
+    status: row.pending ? 'pending' : 'ok',
     ...(row.size !== null && { size: row.size }),
     ...(row.name !== null && { name: row.name }),
     added: row.added,
     ...(row.private && { private: true }),
+    ...(row.damaged && { damaged: true }),
     ...openingOf(deps, described?.get(row.digest), row.private),
   }))
 }

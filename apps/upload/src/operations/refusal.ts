@@ -1,6 +1,6 @@
 import { CID } from 'multiformats/cid'
 import { type Fault, type Operation, type Refusal, refuse } from '#protocol'
-import type { Account } from '../ledger/rows.ts'
+import type { Shortage } from '../ledger/quota.ts'
 
 type About = { with: string; link?: CID }
 
@@ -20,7 +20,12 @@ export const contentBlocked = (op: About): Refusal =>
 export const badCursor = (op: About): Refusal =>
   refuse('invalid', op, 'The field "cursor" must be the cursor of the page before.')
 
-export function noRoom(op: About, { used, reserved, limit }: Account, needed: number): Refusal {
+export function overQuota(op: About, { account, budget, needed }: Shortage): Refusal {
+  if (budget) {
+    const message = `The delegation has no room for ${needed} more bytes: ${budget.used} of its budget of ${budget.budget} are used.`
+    return refuse('quota', op, message, { used: budget.used, limit: budget.budget })
+  }
+  const { used, reserved, limit } = account
   const usage = `${used} of its ${limit} bytes are used, ${reserved} reserved and ${Math.max(0, limit - used - reserved)} left`
   const message = `The account has no room for ${needed} more bytes: ${usage}. Remove something, or ask for a larger quota.`
   return refuse('quota', op, message, { used, limit })

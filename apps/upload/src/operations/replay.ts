@@ -1,4 +1,4 @@
-// An operation that changes the ledger takes effect once: its place in its token is remembered.
+// An operation that changes the ledger takes effect once: an idempotency record notes that it has.
 import type { CID } from 'multiformats/cid'
 import {
   type BudgetCaveat,
@@ -15,7 +15,7 @@ import type { Connection } from '#server'
 import { digestOf } from '../database/digest.ts'
 import { withLockedRows } from '../ledger/ledger.ts'
 import type { AccountLimits } from '../ledger/policy.ts'
-import type { Account, Place } from '../ledger/rows.ts'
+import { type Account, type IdempotencyKey, OWNER } from '../ledger/rows.ts'
 import type { LedgerState } from '../ledger/state.ts'
 import type { Needs, OperationDeps } from './dependencies.ts'
 import type { Answer, BatchHandler, Call } from './operation.ts'
@@ -32,36 +32,43 @@ export interface Intent<Op> {
   /** Empty if the operation has no link. */
   digest: string
   identity: string
-  place: Place
+  idempotencyKey: IdempotencyKey
+  /** `OWNER` if a key of the account signed the invocation, else the identity of the delegation that it used. */
+  uploader: string
   budgets: readonly BudgetCaveat[]
 }
 
 export function intentOf<Op extends About>(
-  { op, invocation: { ucan }, index, budgets, context }: Call<Op>,
+  { op, invocation: { ucan }, index, path, budgets, context }: Call<Op>,
   now: number,
 ): Intent<Op> {
-  const { account = '', id: key = 0 } = context.auth.members.get(op.with) ?? {}
-  const rememberUntil = Math.min(ucan.expires ?? Number.POSITIVE_INFINITY, now + YEAR) + CLOCK_ALLOWANCE
+  const { members } = context.auth
+  const { account = '', id: key = 0 } = members.get(op.with) ?? {}
   const { identity } = ucan
-  const place = { identity, index, of: ucan.capabilities.length, rememberUntil }
-  return { op, account, key, digest: op.link ? digestOf(op.link) : '', identity, place, budgets }
+  const expires = Math.min(ucan.expires ?? Number.POSITIVE_INFINITY, now + YEAR) + CLOCK_ALLOWANCE
+  const idempotencyKey = { identity, index, operations: ucan.capabilities.length, expires }
+  const uploader = members.get(ucan.issuer)?.account === account ? OWNER : (path.at(-2)?.ucan.identity ?? identity)
+  return { op, account, key, digest: op.link ? digestOf(op.link) : '', identity, idempotencyKey, uploader, budgets }
 }
 
-/** The last places are for tokens that expire soon, so a delegate or a thief who takes all stops the account only briefly. */
-const shareOfRepeats = (life: number): number => (life > DAY ? 0.9 : life > 2 * HOUR ? 0.95 : 1)
+/**
+ * The part of the limit on idempotency records that an invocation with this lifetime may fill. The rest is kept for
+ * short-lived invocations, so that a delegate or a thief who fills it stops the account only briefly.
+ */
+const usableShare = (lifetime: number): number => (lifetime > DAY ? 0.9 : lifetime > 2 * HOUR ? 0.95 : 1)
 
 /** The locked account and whether this is a repeat; or why nothing can be done. */
 export function begin(
   state: LedgerState,
-  { op, account: id, key, place }: Intent<About>,
+  { op, account: id, key, idempotencyKey }: Intent<About>,
   limits: AccountLimits,
 ): Refusal | { account: Account; repeat: boolean } {
   if (!id) return notIdentified(op)
   const account = state.accounts.get(id)
   if (!account) return refuse('unauthorized', op, `The account of ${op.with} has been deleted.`)
-  const repeat = state.isRepeat(key, place)
-  const most = Math.ceil(shareOfRepeats(place.rememberUntil - state.now) * limits.repeats)
-  if (!repeat && account.repeats >= most) {
+  const repeat = state.isRecorded(key, idempotencyKey)
+  const most = Math.ceil(usableShare(idempotencyKey.expires - state.now) * limits.repeats)
+  if (!repeat && account.recordedOperations >= most) {
     const message = `The account has ${most} changes in tokens that have not expired. Give invocations a short life.`
     return refuse('rate-limit', op, message, { retryAfter: 600 })
   }
@@ -108,7 +115,7 @@ export function once(
     if ('can' in begun) return begun
     if (begun.repeat) return onRepeat
     const result = await work(tx, state)
-    if (!isRefusal(result)) state.remember(begun.account, intent.key, intent.place)
+    if (!isRefusal(result)) state.record(begun.account, intent.key, intent.idempotencyKey)
     return result
   })
 }

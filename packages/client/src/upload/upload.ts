@@ -122,7 +122,7 @@ export async function upload(session: Session, slots: LimitFunction, car: Car, o
   const { signal, onProgress } = options
   const { size } = car
   checkSize(session, size)
-  const operation: Add & { keepName?: true } = {
+  const operation: Add = {
     ...addOperation(session.keyring.owner, car),
     ...(options.private && { private: true }),
     ...partFields(session.features, size),

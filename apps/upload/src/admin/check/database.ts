@@ -1,4 +1,5 @@
 import { CLOCK_ALLOWANCE, HOUR, SECOND } from '#protocol'
+import { hasUploadDueBefore } from '../../ledger/reports.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import type { Findings } from './findings.ts'
 
@@ -19,7 +20,7 @@ export async function checkDatabase({ database, policy, now }: AdminDeps, findin
       current_setting('transaction_read_only') as "readOnly",
       current_setting('fsync') as fsync, current_setting('synchronous_commit') as commit,
       (extract(epoch from clock_timestamp()) * 1000)::bigint as time,
-      exists (select from upload.holdings where due < ${late})
+      ${hasUploadDueBefore(database.sql, late)}
         or exists (select from upload.contents where trashed = 0 and unheld < ${late - policy.gracePeriod}) as overdue`
   if (state.readOnly === 'on') findings.fault('The database takes no writes. Point DATABASE_URL at the primary.')
   if (state.fsync === 'off') findings.fault('fsync is off: a power cut can ruin the database. Turn it on.')

@@ -5,8 +5,9 @@ import { encodeCar, HOUR, linkOf, sha256, toHex } from '#protocol'
 import { SetupError } from '#server'
 import { linkTo } from '../../database/digest.ts'
 import { accounts, contents, garbage } from '../../database/schema/core.ts'
-import type { LedgerState } from '../../ledger/state.ts'
-import { UploadLedger } from '../../ledger/uploads.ts'
+import { openUpload } from '../../ledger/holdings.ts'
+import { changeHolding } from '../../ledger/ledger.ts'
+import { NO_KEY, OWNER } from '../../ledger/rows.ts'
 import { newBlobName } from '../../store/blob.ts'
 import type { BlobStore, Staging } from '../../store/store.ts'
 import { deleteAccount } from '../delete.ts'
@@ -42,20 +43,15 @@ async function throughService(deps: AdminDeps, store: BlobStore, browser: Browse
 
   const { bytes, digest, size } = newProbe()
   const account = randomUUID()
-  const lapses = now() + HOUR
-  function reserve(state: LedgerState): void {
-    const locked = state.accounts.get(account)
-    if (!locked) return
-    const entry = Object.assign(state.open(locked, digest), { lapses, due: lapses })
-    state.hold(entry, 0, undefined)
-    state.reserve(entry, size)
-  }
+  const expires = now() + HOUR
+  const request = { uploader: OWNER, key: NO_KEY, size, expires, due: expires }
   await orm.insert(accounts).values({ id: account, identity: PROBE_ID + account, created: now(), quota: size })
   try {
-    await ledger([{ subject: { account, digest }, apply: reserve }])
-    const [pending] = await new UploadLedger(deps).pendingOf([{ account, digest }])
-    if (!pending) throw new Error('The upload of the check was removed before it began')
-    const url = await store.uploadUrl(pending, lapses)
+    const pending = await changeHolding(ledger, { account, digest }, (state, holding) =>
+      openUpload(state, holding, request),
+    )
+    if (!pending) throw new Error('The account of the check was deleted before it began')
+    const url = await store.uploadUrl({ account, digest, size, upload: pending.id }, expires)
     const { origin } = new URL(url)
     await browser.upload(url, bytes)
     await browser.download(`${origin}/car/${linkTo(digest)}`, bytes)

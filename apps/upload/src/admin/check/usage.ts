@@ -1,6 +1,7 @@
 // Counters against the rows that they count. Each comparison is one statement, so changes under way cannot upset it.
 import type { Sql } from '#server'
 import { linkTo } from '../../database/digest.ts'
+import { expectedCounters } from '../../ledger/reports.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import type { Findings } from './findings.ts'
 import { SHARDS } from './shards.ts'
@@ -15,14 +16,8 @@ async function checkAccounts(sql: Sql, findings: Findings): Promise<number> {
   let checked = 0
   for (let after = ''; ; ) {
     const page = await sql<AccountRow[]>`
-      select identity, used, reserved, pending, trashed, (
-        select json_build_object(
-          'used', coalesce(sum(size) filter (where ok), 0),
-          'reserved', coalesce(sum(size) filter (where not ok), 0),
-          'pending', count(*) filter (where not ok),
-          'trashed', (select coalesce(sum(size), 0) from upload.trash where account = a.id and aged))
-        from (select distinct digest, size, upload is null as ok from upload.holdings where account = a.id) entries
-      )::text as sums
+      select identity, used, reserved, pending, trashed,
+        (select to_json(e)::text from (${expectedCounters(sql, sql`a.id`)}) e) as sums
       from upload.accounts a where identity > ${after} order by identity limit ${BATCH}`
     for (const row of page) {
       const sums = JSON.parse(row.sums) as Counters

@@ -1,7 +1,7 @@
 import { text, uuid } from 'drizzle-orm/pg-core'
 import { number, upload } from '../columns.ts'
 
-/** The files that are on their way to `PUT /api/files`, on any replica. It has a few hundred rows at most. */
+/** Unused since version 0.3. It stays because replicas of version 0.2 still write it during an upgrade. */
 export const bodies = upload.table('bodies', {
   id: uuid('id').primaryKey(),
   account: uuid('account').notNull(),

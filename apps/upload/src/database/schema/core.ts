@@ -4,7 +4,7 @@ import { sql } from 'drizzle-orm'
 import { boolean, check, index, integer, primaryKey, text, uuid } from 'drizzle-orm/pg-core'
 import { bytes, counter, hex, number, upload } from '../columns.ts'
 
-/** The lock on an account's row guards its counters, holdings and repeats. Only the ledger writes those. */
+/** The lock on an account's row guards its counters, holdings and idempotency records. Only the ledger writes those. */
 export const accounts = upload.table(
   'accounts',
   {
@@ -18,11 +18,11 @@ export const accounts = upload.table(
     used: counter('used'),
     reserved: counter('reserved'),
     pending: counter('pending'),
-    repeats: counter('repeats'),
+    recordedOperations: counter('repeats'),
     /** The bytes that new upload URLs were issued for, in the hour that began at `urls_since`. */
     urlBytes: counter('url_bytes'),
     urlsSince: counter('urls_since'),
-    /** The bytes in its trash whose grace period is over. */
+    /** The bytes of its evictable trash entries. */
     trashed: counter('trashed'),
   },
   (t) => [check('accounts_not_negative', sql`${t.used} >= 0 and ${t.reserved} >= 0 and ${t.pending} >= 0`)],
@@ -98,8 +98,9 @@ export const revocationTallies = upload.table('revocation_tallies', {
 })
 
 /**
- * A key has added this content. The rows of one account and one digest agree in all but `key`, `seq`, `name` and
- * `added`, and are charged once. No foreign keys here or on repeats: they would cost more than the insert.
+ * One key's listing of an item (`upload` is null) or of a pending upload. The rows of one item, and those of one upload,
+ * differ only in `key`, `seq`, `name` and `added`, and are charged once. Only the ledger writes them. It has no foreign
+ * keys, which would cost more than the insert.
  */
 export const holdings = upload.table(
   'holdings',
@@ -112,10 +113,10 @@ export const holdings = upload.table(
     added: number('added').notNull(),
     /** Charged if ok, reserved if pending. */
     size: number('size'),
-    /** Names the staging object. Null once the content is ok, as are the three after it. */
+    /** The ID of the pending upload. Null for an item, as are the three columns after it. */
     upload: uuid('upload'),
-    lapses: number('lapses'),
-    /** When a background job next looks at it. */
+    expires: number('lapses'),
+    /** When a background job next polls it. */
     due: number('due'),
     /** The size of bytes that arrived and did not fit. */
     overflow: number('overflow'),
@@ -124,29 +125,33 @@ export const holdings = upload.table(
     parts: uuid('parts'),
     /** The identities of the delegations whose budgets it is charged to. */
     budgets: text('budgets').array(),
+    /** The identity of the delegation that opened the upload or stored the item. Empty for the keys of the account. */
+    uploader: text('uploader').notNull().default(''),
+    /** Since when the account has held the item. Null in rows from before version 0.3, where `added` stands in. */
+    stored: number('stored'),
   },
   (t) => [
-    primaryKey({ columns: [t.digest, t.account, t.key] }),
+    primaryKey({ columns: [t.digest, t.account, t.key, t.seq] }),
     index('holdings_key').on(t.key, t.seq),
     index('holdings_account').on(t.account, t.seq),
     index('holdings_due').on(t.due).where(sql`${t.due} is not null`),
   ],
 )
 
-/** A holding has become stored, or has stopped being so. The ledger writes these, and the block index works them off. */
+/** An account has gained or lost an item. The ledger writes these, and the block index processes them. */
 export const holdingChanges = upload.table('holding_changes', {
   seq: number('seq').primaryKey().generatedAlwaysAsIdentity(),
   account: uuid('account').notNull(),
   digest: hex('digest').notNull(),
 })
 
-/** The operations of one token that have taken effect: bit n of `places` is its capability n. */
-export const repeats = upload.table(
+/** The operations of one token that have taken effect: bit n of `bitmap` is its capability n. */
+export const idempotencyRecords = upload.table(
   'repeats',
   {
     key: number('key').notNull(),
     identity: hex('identity').notNull(),
-    places: bytes('places').notNull(),
+    bitmap: bytes('places').notNull(),
     count: integer('count').notNull(),
     expires: number('expires').notNull(),
   },
@@ -173,11 +178,12 @@ export const contents = upload.table(
   },
   (t) => [
     index('contents_unheld').on(t.unheld).where(sql`${t.unheld} is not null and ${t.trashed} = 0`),
+    index('contents_damaged').on(t.digest).where(sql`${t.damaged}`),
     check('contents_holders', sql`${t.holders} >= 0 and (${t.holders} = 0) = (${t.unheld} is not null)`),
   ],
 )
 
-/** Blobs to delete. A new blob is listed before it is written and struck off as it is recorded, so a crash leaks none. */
+/** Blobs to delete. A new blob is listed here before it is written and until it is committed, so a crash leaks none. */
 export const garbage = upload.table(
   'garbage',
   {

@@ -1,10 +1,10 @@
 import { sql } from 'drizzle-orm'
 import { boolean, check, index, primaryKey, text, uuid } from 'drizzle-orm/pg-core'
-import { hex, number, upload } from '../columns.ts'
+import { counter, hex, number, upload } from '../columns.ts'
 
 /**
- * The earliest add of a CAR that an account has removed. While `removed` is null the account holds the CAR again, or
- * still, and the row only remembers. Only the ledger writes it.
+ * The earliest listing of an item that an account has removed. While the account holds the item, `removed` is null and
+ * the row is only history. Only the ledger writes it.
  */
 export const trash = upload.table(
   'trash',
@@ -17,14 +17,21 @@ export const trash = upload.table(
     size: number('size').notNull(),
     private: boolean('private').notNull(),
     removed: number('removed'),
-    /** Its grace period is over, so it counts against the account's `trashed`. */
-    aged: boolean('aged').notNull(),
+    /** `keptUntil` has passed, so it counts against the account's `trashed`. */
+    evictable: boolean('aged').notNull(),
+    /** Its position in lists, which a Restore gives back. */
+    seq: number('seq'),
+    /** When the account first had the bytes. */
+    stored: counter('stored'),
+    /** Until then nothing evicts it. */
+    keptUntil: counter('kept_until'),
   },
   (t) => [
     primaryKey({ columns: [t.digest, t.account] }),
     index('trash_account').on(t.account, t.added, t.digest).where(sql`${t.removed} is not null`),
-    index('trash_aged').on(t.account, t.added, t.digest).where(sql`${t.aged}`),
-    index('trash_removed').on(t.aged, t.removed).where(sql`${t.removed} is not null`),
+    index('trash_evictable').on(t.account, t.stored, t.digest).where(sql`${t.evictable}`),
+    index('trash_kept_until').on(t.keptUntil).where(sql`${t.removed} is not null and not ${t.evictable}`),
+    index('trash_removal').on(t.removed).where(sql`${t.removed} is not null`),
   ],
 )
 
@@ -37,7 +44,7 @@ export const shares = upload.table(
     seq: number('seq').generatedAlwaysAsIdentity(),
     account: uuid('account').notNull(),
     digest: hex('digest').notNull(),
-    /** Each kind has a limit of its own, so that a delegate cannot crowd out the links of the account's keys. */
+    /** Each kind has a limit of its own, so that a delegate cannot displace the links of the account's keys. */
     kind: text('kind', { enum: ['share', 'read', 'delegated read'] }).notNull(),
     created: number('created').notNull(),
     expires: number('expires').notNull(),

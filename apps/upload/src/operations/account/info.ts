@@ -3,6 +3,7 @@ import { type AccountInfo, field, type Info, optional, type Refusal, refuse } fr
 import type { Member } from '../../database/auth-state.ts'
 import { accounts, keys } from '../../database/schema/core.ts'
 import { quotaOf } from '../../ledger/policy.ts'
+import { reservationsOf } from '../../ledger/reservation.ts'
 import { KEY } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Call, define, forMember } from '../operation.ts'
@@ -13,7 +14,8 @@ async function handle(
   { op }: Call<Info>,
   member: Member,
 ): Promise<AccountInfo | Refusal> {
-  const rows = await deps.database.orm
+  const { orm, sql } = deps.database
+  const rows = await orm
     .select({ account: accounts, key: keys })
     .from(accounts)
     .innerJoin(keys, eq(keys.account, accounts.id))
@@ -21,12 +23,15 @@ async function handle(
     .orderBy(keys.identified)
   const account = rows[0]?.account
   if (!account) return refuse('not-identified', op, `The account of ${op.with} has been deleted.`)
+  // `reserved` reports pending items, which the bodies that `PUT /api/files` is receiving are not.
+  const [bodies] = await sql<[{ size: number }]>`
+    select coalesce(sum(size), 0)::bigint as size from ${reservationsOf(sql, member.account)}`
   return {
     can: 'ok/info',
     with: op.with,
     as: account.identity,
     used: account.used,
-    reserved: account.reserved,
+    reserved: Math.max(0, account.reserved - bodies.size),
     limit: quotaOf(account, deps.policy),
     keys: rows.map(({ key: { did, identified, unlinked } }) => ({
       did,

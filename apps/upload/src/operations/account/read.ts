@@ -3,7 +3,7 @@ import { CLOCK_ALLOWANCE, field, HOUR, MINUTE, type Read, refuse } from '#protoc
 import type { Member } from '../../database/auth-state.ts'
 import { digestOf } from '../../database/digest.ts'
 import { blockedContents } from '../../database/schema/core.ts'
-import { insertShare } from '../../database/shares.ts'
+import { insertShare, linkExpiry } from '../../database/shares.ts'
 import { shareUrls } from '../addresses.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
@@ -33,7 +33,7 @@ async function handle(
   await deps.uploads.settle([{ account, digest }])
 
   const kind = path.length > 1 ? 'delegated read' : 'read'
-  const expires = created + HOUR
+  const expires = linkExpiry(created + HOUR, path)
   const secret = await insertShare(sql, { account, digest, kind, created, expires, path })
   if (!secret) return notHeld(op)
   await sql`

@@ -1,36 +1,31 @@
 import { type Refusal, type Restore, type Restored, refuse } from '#protocol'
-import { trashLifetime } from '../../ledger/policy.ts'
-import { entryId, type LedgerState, room } from '../../ledger/state.ts'
-import { restoreFromTrash } from '../../ledger/trash.ts'
+import { shortageToStore } from '../../ledger/quota.ts'
+import { OWNER } from '../../ledger/rows.ts'
+import type { LedgerState } from '../../ledger/state.ts'
+import { restorable, restoreItem, restoreName } from '../../ledger/trash.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { define } from '../operation.ts'
-import { contentBlocked, noRoom } from '../refusal.ts'
+import { contentBlocked, overQuota } from '../refusal.ts'
 import { begin, type Intent, inLedger, intentOf, replayed } from '../replay.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
 
-function apply(
-  state: LedgerState,
-  intent: Intent<Restore>,
-  { limits, policy }: Needs<'limits' | 'policy'>,
-): Restored | Refusal {
+function apply(state: LedgerState, intent: Intent<Restore>, { limits }: Needs<'limits'>): Restored | Refusal {
   const begun = begin(state, intent, limits)
   if ('can' in begun) return begun
-  const { op, key, digest, place } = intent
+  const { op, key, digest } = intent
   const { account, repeat } = begun
   if (state.blocked.has(digest)) return contentBlocked(op)
-  const entry = state.entry(account, digest)
-  if (entry?.upload !== null) {
+  const holding = state.holding(account, digest)
+  if (!holding.item) {
     if (repeat) return replayed(op)
-    const item = state.trash.get(entryId(account.id, digest))
-    if (!item || item.removed === null || item.removed + trashLifetime(policy) <= state.now) {
-      return refuse('not-found', op, `${op.link} is not in the trash of the account.`)
-    }
-    const growth = item.size - (entry?.size ?? 0)
-    if (growth > 0 && growth > room(account)) return noRoom(op, account, growth)
-    restoreFromTrash(state, item)
-  }
-  if (!repeat) state.remember(account, key, place)
+    const entry = restorable(state, holding)
+    if (!entry) return refuse('not-found', op, `${op.link} is not in the trash of the account.`)
+    const shortage = shortageToStore(holding, { uploader: OWNER, size: entry.size, budgets: [] })
+    if (shortage) return overQuota(op, shortage)
+    restoreItem(state, holding, entry)
+  } else if (!repeat) restoreName(state, holding)
+  if (!repeat) state.record(account, key, intent.idempotencyKey)
   return { can: 'ok/restore', with: op.with, link: op.link }
 }
 

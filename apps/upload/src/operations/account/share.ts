@@ -1,7 +1,7 @@
 import { CLOCK_ALLOWANCE, DAY, field, optional, refuse, type Share, shareId, toMilliseconds, YEAR } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
 import { digestOf } from '../../database/digest.ts'
-import { insertShare, isOpen } from '../../database/shares.ts'
+import { insertShare, isOpen, linkExpiry } from '../../database/shares.ts'
 import { shareUrls } from '../addresses.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
@@ -22,7 +22,7 @@ async function handle(
     const time = new Date(created).toISOString()
     return refuse('invalid', op, `The field "expires" must lie within the next year. The server's time is ${time}.`)
   }
-  const expires = Math.min(asked, created + YEAR)
+  const expires = linkExpiry(Math.min(asked, created + YEAR), path)
   const digest = digestOf(op.link)
   const description = (await deps.index.describe(account, [digest])).get(digest)
 
@@ -50,7 +50,9 @@ export const share = define<Share>({
   fields: {
     ...KEY_AND_LINK,
     expires: optional(
-      field.number("When it ends, written like a token's exp: in 7 days unless given, in a year at most"),
+      field.number(
+        "When it ends, written like a token's exp: in 7 days unless given, in a year at most, and with the delegation",
+      ),
     ),
   },
   results: {

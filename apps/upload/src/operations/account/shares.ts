@@ -2,6 +2,7 @@ import { field, optional, type Shares } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
 import { digestOf, linkTo } from '../../database/digest.ts'
 import { isOpen } from '../../database/shares.ts'
+import { itemName } from '../../ledger/lists.ts'
 import { KEY, NEXT_PAGE, PAGE_SIZE, PAGING } from '../common-fields.ts'
 import { pageOf, pageStart } from '../cursor.ts'
 import type { Needs } from '../dependencies.ts'
@@ -21,7 +22,7 @@ async function handle(
   if (before === undefined) return badCursor(op)
   const found = await sql<Row[]>`
     select id, seq, encode(digest, 'hex') as digest, created, expires,
-      (select name from upload.holdings h where h.digest = s.digest and h.account = s.account order by added limit 1)
+      ${itemName(sql, sql`s.account`, sql`s.digest`)} as name
     from upload.shares s
     where account = ${account} and kind = 'share' and seq < ${before} and ${isOpen(sql, now())}
       ${link ? sql`and digest = decode(${digestOf(link)}, 'hex')` : sql``}

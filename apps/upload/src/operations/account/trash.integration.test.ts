@@ -135,3 +135,53 @@ test('what the operator removes or deletes leaves the trash, and does not enter 
   await deleteAccount(admin, (await findAccount(admin, bob.did)).id)
   expect([...(await sql`select from upload.trash`)]).toEqual([])
 })
+
+test('what had been stored for a grace period stays for the whole trash period, whatever a thief does', async () => {
+  const { join, clock, runJobs } = await testUpload({ ...PERIODS, quota: 800 })
+  const owner = await join()
+  const old = await owner.store(sized(600), { name: 'old' })
+  clock.advance(DAY)
+  await owner.remove(old)
+  const current = await owner.store(sized(300), { name: 'current' })
+  clock.advance(DAY)
+  const thief = await join(owner.as)
+  await owner.remove(current)
+  for (const car of [old, current]) {
+    await restore(thief, car)
+    await owner.remove(car)
+  }
+  for (const name of ['junk', 'more junk']) {
+    clock.advance(MINUTE)
+    await thief.remove(await thief.store(sized(800), { name }))
+  }
+  clock.advance(6 * DAY - HOUR)
+  await runJobs()
+  expect(await names(owner)).toEqual(['old', 'current', 'junk'])
+})
+
+test('junk is dated by when its bytes were stored, not by when its Add began', async () => {
+  const { join, clock, runJobs } = await testUpload({ ...PERIODS, quota: 800 })
+  const [owner, junk] = [await join(), sized(700)]
+  await owner.add(junk, { size: 1 })
+  clock.advance(HOUR)
+  await owner.remove(await owner.store(sized(300), { name: 'young' }))
+  clock.advance(23 * HOUR)
+  await owner.remove(await owner.store(junk, { name: 'junk' }))
+  clock.advance(DAY)
+  await runJobs()
+  expect(await names(owner)).toEqual(['young'])
+})
+
+test('a restored item returns to its position in the list', async () => {
+  const { join, clock } = await testUpload(PERIODS)
+  const [alice, cars] = [await join(), []]
+  for (const name of 'abc') {
+    cars.push(await alice.store(content(), { name }))
+    clock.advance(MINUTE)
+  }
+  for (const car of [cars[1], cars[0], cars[1]]) {
+    await alice.remove(car)
+    await restore(alice, car)
+  }
+  expect((await alice.run('account/list')).items.map(({ name }) => name)).toEqual(['c', 'b', 'a'])
+})

@@ -1,6 +1,7 @@
 import { field, optional, type Trash, type TrashItem } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
 import { linkTo } from '../../database/digest.ts'
+import { listTrash } from '../../ledger/lists.ts'
 import { trashLifetime } from '../../ledger/policy.ts'
 import { KEY, KEY_AND_LINK, NEXT_PAGE, PAGE_SIZE, PAGING } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
@@ -8,13 +9,6 @@ import { PRIVATE, ROOT } from '../items.ts'
 import { type Answer, type Call, define, forMember } from '../operation.ts'
 import { badCursor } from '../refusal.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
-
-type Row = Pick<TrashItem, 'size' | 'added' | 'removed'> & {
-  did: string
-  digest: string
-  name: string | null
-  private: boolean
-}
 
 /** The `added` and the digest of the last item of a page. */
 const CURSOR = /^(\d{1,15})-([0-9a-f]{64})$/
@@ -25,23 +19,14 @@ async function handle(
   { account }: Member,
 ): Promise<Answer> {
   const { cursor, limit = PAGE_SIZE } = op
-  const after = cursor === undefined ? ['', '-1', ''] : CURSOR.exec(cursor)
-  if (!after) return badCursor(op)
+  const [, added, digest] = CURSOR.exec(cursor ?? '') ?? []
+  const after = digest ? { added: Number(added), digest } : undefined
+  if (cursor !== undefined && !after) return badCursor(op)
   const lifetime = trashLifetime(policy)
-  const rows = await sql<Row[]>`
-    select (select did from upload.keys where id = key), encode(digest, 'hex') as digest, name, added, size, private, removed
-    from upload.trash t
-    where account = ${account} and removed is not null and removed > ${now() - lifetime}
-      and (added, t.digest) > (${Number(after[1])}::bigint, decode(${after[2] ?? ''}, 'hex'))
-    order by added, t.digest limit ${limit + 1}`
+  const rows = await listTrash(sql, { account, since: now() - lifetime, after, limit: limit + 1 })
   const [page, last] = [rows.slice(0, limit), rows.length > limit ? rows[limit - 1] : undefined]
-  const described =
-    page.length > 0
-      ? await index.describe(
-          account,
-          page.map(({ digest }) => digest),
-        )
-      : undefined
+  const digests = page.map((row) => row.digest)
+  const described = page.length > 0 ? await index.describe(account, digests) : undefined
   const items = page.map(({ did, digest, name, private: isPrivate, ...times }): TrashItem => {
     const root = described?.get(digest)?.root
     return {

@@ -1,5 +1,6 @@
 import { field, optional, type Refusal, type Update, type Updated } from '#protocol'
-import { entryId, type LedgerState } from '../../ledger/state.ts'
+import { relabel } from '../../ledger/holdings.ts'
+import { itemAndUploads, type LedgerState } from '../../ledger/state.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { define } from '../operation.ts'
@@ -10,22 +11,19 @@ import { OWN_KEY_BY_NAME } from '../roots.ts'
 function apply(state: LedgerState, intent: Intent<Update>, { limits }: Needs<'limits'>): Updated | Refusal {
   const begun = begin(state, intent, limits)
   if ('can' in begun) return begun
-  const { op, key, digest, place } = intent
+  const { op, key, digest } = intent
   const { account, repeat } = begun
-  const entry = state.entry(account, digest)
-  if (!entry) return notHeld(op)
-  const { name, private: isPrivate = entry.private } = op
+  const holding = state.holding(account, digest)
+  const all = itemAndUploads(holding)
+  if (all.length === 0) return notHeld(op)
   const updated = { can: 'ok/update', with: op.with, link: op.link } as const
   if (repeat) {
-    const isNamed = name === undefined || [...entry.holders.values()].every((holder) => holder.name === name)
-    return isNamed && isPrivate === entry.private ? updated : replayed(op)
+    const names = all.flatMap(({ listings }) => Array.from(listings.values(), ({ name }) => name))
+    const isNamed = op.name === undefined || names.every((name) => name === op.name)
+    return isNamed && all.every((each) => each.private === (op.private ?? each.private)) ? updated : replayed(op)
   }
-
-  state.setPrivate(entry, isPrivate)
-  for (const holder of entry.holders.keys()) state.hold(entry, holder, name)
-  const remembered = state.trash.get(entryId(account.id, digest))
-  if (remembered?.removed === null && name !== undefined) state.touchTrash(Object.assign(remembered, { name }))
-  state.remember(account, key, place)
+  relabel(state, holding, op)
+  state.record(account, key, intent.idempotencyKey)
   return updated
 }
 

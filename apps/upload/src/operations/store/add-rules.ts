@@ -1,18 +1,30 @@
-// What an Add does to the ledger. The first rule that applies decides.
-
+// What an Add does to the ledger. A delegate's Add changes only the upload that its own delegation opened.
 import { randomUUID } from 'node:crypto'
 import { type Abandoned, type Add, HOUR, LIMITS, type Refusal, refuse, SECOND } from '#protocol'
-import type { Target } from '../../ledger/arrive.ts'
-import { PENDING_LIFETIME } from '../../ledger/policy.ts'
-import type { Account, Budget, Entry } from '../../ledger/rows.ts'
-import { isPublic, type LedgerState, room, roomOf } from '../../ledger/state.ts'
+import {
+  abandonUploads,
+  endUpload,
+  isPublic,
+  listItem,
+  openUpload,
+  storeUpload,
+  type UploadRequest,
+} from '../../ledger/holdings.ts'
+import { type AccountLimits, PENDING_LIFETIME } from '../../ledger/policy.ts'
+import { type Demand, shortageToReserve, shortageToStore } from '../../ledger/quota.ts'
+import { type Content, type Holding, type Item, OWNER, type Target, type Upload } from '../../ledger/rows.ts'
+import type { LedgerState } from '../../ledger/state.ts'
 import { DISK_FULL } from '../../store/space.ts'
-import type { Needs } from '../dependencies.ts'
-import { contentBlocked, noRoom } from '../refusal.ts'
+import { contentBlocked, overQuota } from '../refusal.ts'
 import { begin, type Intent, replayed } from '../replay.ts'
 import type { Pending } from './need-upload.ts'
 
-export type Rules = Needs<'policy' | 'limits'> & { pollDelay: number; diskRoom: number }
+export interface Rules {
+  limits: AccountLimits
+  /** Milliseconds after an Add until a background job first polls its upload. */
+  pollDelay: number
+  freeDiskBytes: number
+}
 
 export interface Stored extends Target {
   can: 'stored'
@@ -20,66 +32,90 @@ export interface Stored extends Target {
   size: number
   added: number
   private: boolean
+  /** Whether the account held it before this Add. */
+  existing: boolean
+  /** Only for a key of the account. */
+  name?: string
+  /** Whether the caller must not learn anything about the content. */
+  concealed: boolean
 }
 
-export type Outcome = Stored | Pending | Abandoned | Refusal
+export type Outcome = Stored | (Pending & { damaged?: boolean }) | Abandoned | Refusal
 
 /** An Add, with the locked rows that it is about. */
 interface Attempt {
   state: LedgerState
   intent: Intent<Add>
-  account: Account
-  found: Entry | undefined
+  rules: Rules
+  holding: Holding
+  /** The caller's own upload. */
+  upload: Upload | undefined
+  /** A repeat must not undo what later Adds said of the name, the size or the budgets. */
   repeat: boolean
-  /** Those that the item is charged to, if the Add goes through. */
-  budgets: readonly Budget[]
 }
 
-function refusalOfFields({ op, budgets }: Intent<Add>, { policy }: Rules): Refusal | undefined {
+const mayRename = ({ intent: { op, uploader }, repeat }: Attempt): boolean =>
+  uploader === OWNER && !op.keepName && !repeat
+
+/** A private item is concealed from every delegate but the one that stored it. */
+const isConcealed = (item: Item, uploader: string): boolean =>
+  item.private && uploader !== OWNER && uploader !== item.uploader
+
+function demandOf({ state, intent, holding, upload, repeat }: Attempt, size: number): Demand {
+  const budgets = upload && repeat ? upload.budgets : intent.budgets.map((one) => state.budget(holding.account, one))
+  return { uploader: intent.uploader, size, budgets }
+}
+
+function requestOf(attempt: Attempt, { size, budgets }: Partial<Demand>): UploadRequest {
+  const { state, intent, rules, holding } = attempt
+  const { op, uploader, key } = intent
+  const [expires, due] = [state.now + PENDING_LIFETIME, state.now + rules.pollDelay]
+  const isPrivate = holding.item?.private ?? op.private
+  return { uploader, key, private: isPrivate, name: op.name, rename: mayRename(attempt), size, budgets, expires, due }
+}
+
+function refusalOfFields({ policy }: LedgerState, { op, budgets }: Intent<Add>): Refusal | undefined {
   if (op.size !== undefined) return undefined
   const who = policy.requireSize ? 'This service' : op.parts ? 'An upload in parts' : budgets.length > 0 && 'A budget'
   return who ? refuse('invalid', op, `${who} needs the field "size" in store/add: the bytes of the CAR.`) : undefined
 }
 
-function refusalOfTransfer({ intent: { op }, found }: Attempt, { limits }: Rules): Refusal | undefined {
+function refusalOfSize(op: Add, { size }: Content, concealed = false): Refusal | undefined {
+  if (op.size === undefined || op.size === size) return undefined
+  return refuse(
+    'invalid',
+    op,
+    `The field "size" says ${op.size}, but this content has ${concealed ? 'another size' : `${size} bytes`}.`,
+  )
+}
+
+function refusalOfTransfer({ intent: { op }, upload, rules: { limits } }: Attempt): Refusal | undefined {
   const { size = 0 } = op
   if (!op.parts && size > LIMITS.contentBytes) {
     return refuse('too-large', op, `One PUT can have at most ${LIMITS.contentBytes} bytes (4 GiB). Ask for "parts".`)
   }
   // An upload that is under way keeps its part size, whatever the setting is now.
-  if (op.parts && size > limits.partedBytes && !(found?.parts && found.size === size)) {
+  if (op.parts && size > limits.partedBytes && !(upload?.parts && upload.size === size)) {
     return refuse('too-large', op, `A CAR can have at most ${limits.partedBytes} bytes here. Split it.`)
   }
   return undefined
 }
 
-/** Whether an item of this size fits the quota and every budget. */
-function refusalOfSize({ intent: { op }, account, found, budgets }: Attempt, size: number): Refusal | undefined {
-  const growth = size - (found?.size ?? 0)
-  if (growth > 0 && growth > room(account)) return noRoom(op, account, growth)
-  for (const charged of budgets) {
-    const { used, budget } = charged
-    const needed = found?.budgets.includes(charged) ? growth : size
-    if (needed <= 0 || needed <= budget - used) continue
-    const message = `The delegation has no room for ${needed} more bytes: ${used} of its budget of ${budget} are used.`
-    return refuse('quota', op, message, { used, limit: budget })
-  }
-  return undefined
-}
-
 /** `urlBytes` is what new URLs would be issued for. */
-function refusalOfUrls(
-  { state, intent: { op }, account, found }: Attempt,
-  urlBytes: number,
-  { limits, diskRoom }: Rules,
-): Refusal | undefined {
-  if (urlBytes > Math.max(0, diskRoom))
+function refusalOfUrls({ state, intent, holding, upload, rules }: Attempt, urlBytes: number): Refusal | undefined {
+  const [{ op, uploader }, { account }, { limits }] = [intent, holding, rules]
+  if (urlBytes > Math.max(0, rules.freeDiskBytes)) {
     return refuse('unavailable', op, DISK_FULL.message, { retryAfter: DISK_FULL.retryAfter })
-  if (!found && account.pending >= limits.pendingAdds) {
+  }
+  if (!upload && account.pending >= limits.pendingAdds) {
     const message = `The account has ${limits.pendingAdds} Adds that wait for their bytes. Upload or remove some.`
     return refuse('rate-limit', op, message, { retryAfter: 60 })
   }
-  const isNew = urlBytes > 0 || (op.parts && !found?.parts)
+  if (!upload && uploader !== OWNER && holding.uploads.size >= limits.contentUploads) {
+    const message = `The account has ${limits.contentUploads} pending uploads of this content. Wait for one of them.`
+    return refuse('rate-limit', op, message, { retryAfter: 10 })
+  }
+  const isNew = urlBytes > 0 || (op.parts && !upload?.parts)
   if (isNew && state.urlBytes(account) + urlBytes > limits.urlQuotas * account.limit) {
     const message = `The account has had upload URLs for ${limits.urlQuotas} times its quota within an hour. Wait.`
     return refuse('rate-limit', op, message, { retryAfter: Math.ceil((account.urlsSince + HOUR - state.now) / SECOND) })
@@ -87,95 +123,134 @@ function refusalOfUrls(
   return undefined
 }
 
-/** The entry, held by this key. A repeat must not undo what later Adds said of name and size. */
-function accept({ state, intent: { op, key, digest, place }, account, found, repeat, budgets }: Attempt): Entry {
-  const entry = found ?? state.open(account, digest, op.private === true)
-  if (repeat) return entry
-  state.hold(entry, key, op.name)
-  state.chargeTo(entry, budgets)
-  state.remember(account, key, place)
-  return entry
-}
-
-function awaitBytes(attempt: Attempt, rules: Rules): Pending | Refusal {
-  const { state, intent, account, found, repeat } = attempt
-  const { op, digest } = intent
-  const reserved = found?.size ?? 0
-  const stated = repeat ? undefined : op.size
-  const overflow = stated === undefined ? (found?.overflow ?? 0) - reserved : 0
-  if (found && overflow > 0 && overflow > roomOf(found)) {
-    // Said once: those bytes may have been wrong ones, and the right ones may fit.
-    found.overflow = null
-    state.touch(found)
-    return refusalOfSize(attempt, reserved + overflow) ?? noRoom(op, account, overflow)
+function refusalOfReservation(attempt: Attempt, stated: number | undefined): Refusal | undefined {
+  const { state, intent, holding, upload } = attempt
+  if (upload?.overflow && stated === undefined) {
+    const shortage = shortageToStore(holding, demandOf(attempt, upload.overflow))
+    // This is reported only once: those bytes may have been wrong, and the right ones may fit.
+    state.update(holding, () => Object.assign(upload, { overflow: null }))
+    if (shortage) return overQuota(intent.op, shortage)
   }
   // A new Add without a size needs one free byte, and reserves none.
-  const size = stated ?? (found ? reserved : 1)
-  const startsOver = Boolean(found?.parts) && size !== reserved
-  const urlBytes = startsOver ? size : Math.max(0, size - reserved)
+  const shortage = shortageToReserve(holding, demandOf(attempt, stated ?? (upload ? (upload.size ?? 0) : 1)))
+  return shortage && overQuota(intent.op, shortage)
+}
+
+/** Opens or renews the caller's upload. One that replaces the damaged bytes of an item is free. */
+function requestBytes(attempt: Attempt): Pending | Refusal {
+  const { state, intent, rules, holding, upload: old, repeat } = attempt
+  const { op, digest } = intent
+  const reserved = old?.size ?? 0
+  const stated = repeat && old ? undefined : op.size
+  const size = stated ?? reserved
+  const urlBytes = old?.parts && size !== reserved ? size : Math.max(0, size - reserved)
   const refusal =
-    refusalOfTransfer(attempt, rules) ?? refusalOfSize(attempt, size) ?? refusalOfUrls(attempt, urlBytes, rules)
+    refusalOfTransfer(attempt) ??
+    (holding.item ? undefined : refusalOfReservation(attempt, stated)) ??
+    refusalOfUrls(attempt, urlBytes)
   if (refusal) return refusal
 
-  const entry = accept(attempt)
-  if (urlBytes > 0) state.countUrl(account, urlBytes)
-  if (stated !== undefined) state.reserve(entry, stated)
-  if (!entry.upload) throw new TypeError(`An account holds ${op.link}, of which there is no record`)
-  const parted = op.parts && (entry.parts !== null || (entry.size ?? 0) <= rules.limits.partedBytes)
-  if (parted) entry.parts ??= randomUUID()
-  entry.overflow = null
-  entry.lapses = state.now + PENDING_LIFETIME
-  entry.due = state.now + rules.pollDelay
-  state.touch(entry)
-  const slot = { account: account.id, digest, upload: entry.upload, size: entry.size, private: entry.private }
-  return { can: 'pending', slot, parts: (parted && entry.parts) || undefined, since: state.now }
+  const budgets = holding.item ? [] : demandOf(attempt, size).budgets
+  const upload = openUpload(state, holding, requestOf(attempt, { size: stated, budgets }))
+  state.countUrlBytes(holding.account, urlBytes)
+  const inParts = op.parts && (upload.parts !== null || size <= rules.limits.partedBytes)
+  if (inParts) upload.parts ??= randomUUID()
+  const slot = { account: intent.account, digest, upload: upload.id, size: upload.size, private: upload.private }
+  return { can: 'pending', slot, parts: (inParts && upload.parts) || undefined, since: state.now }
+}
+
+function stored({ state, intent }: Attempt, item: Item, existing: boolean): Stored {
+  const { op, account, digest, key, uploader } = intent
+  const listing = item.listings.get(key)
+  const name = uploader === OWNER ? (listing?.name ?? undefined) : undefined
+  const [added, concealed] = [listing?.added ?? state.now, isConcealed(item, uploader)]
+  return {
+    can: 'stored',
+    op,
+    account,
+    digest,
+    size: item.size,
+    added,
+    private: item.private,
+    existing,
+    name,
+    concealed,
+  }
+}
+
+/** The account holds the content already. Only one of its keys changes anything by adding it again. */
+function addExisting(attempt: Attempt, item: Item, content: Content): Outcome {
+  const { state, intent, holding, upload } = attempt
+  const { op, key, uploader } = intent
+  const concealed = isConcealed(item, uploader)
+  // To refuse a wrong size would let a delegate find the right one by trying.
+  const wrongSize = concealed && !content.damaged ? undefined : refusalOfSize(op, content, concealed)
+  if (wrongSize) return wrongSize
+  const repair = content.damaged ? requestBytes(attempt) : undefined
+  if (repair && repair.can !== 'pending') return repair
+  if (upload && !repair) endUpload(state, holding, upload)
+  if (uploader === OWNER) listItem(state, holding, key, op.name, mayRename(attempt))
+  return repair ? { ...repair, damaged: true } : stored(attempt, item, true)
+}
+
+/** Another account holds the content publicly, so no bytes need to be sent. */
+function addPublic(attempt: Attempt, content: Content): Outcome {
+  const { state, intent, holding } = attempt
+  const demand = demandOf(attempt, content.size)
+  const shortage = shortageToStore(holding, demand)
+  const refusal = refusalOfSize(intent.op, content) ?? (shortage && overQuota(intent.op, shortage))
+  if (refusal) return refusal
+  const upload = openUpload(state, holding, requestOf(attempt, demand))
+  return stored(attempt, storeUpload(state, holding, upload, content), false)
+}
+
+/** Whether the effect of the first time is still in place. */
+function isInEffect({ intent: { key, uploader }, holding: { item }, upload }: Attempt): boolean {
+  if (item) return uploader !== OWNER || item.listings.has(key)
+  return upload?.listings.has(key) ?? false
 }
 
 export function applyAdd(state: LedgerState, intent: Intent<Add>, rules: Rules): Outcome {
-  const { op, key, digest } = intent
-  const refusal = refusalOfFields(intent, rules)
-  if (refusal) return refusal
+  const { op, key, digest, uploader } = intent
+  const invalid = refusalOfFields(state, intent)
+  if (invalid) return invalid
   if (state.blocked.has(digest)) return contentBlocked(op)
   const begun = begin(state, intent, rules.limits)
   if ('can' in begun) return begun
   const { account, repeat } = begun
-  const found = state.entry(account, digest)
-  if (repeat && !found?.holders.has(key)) return replayed(op)
+  const holding = state.holding(account, digest)
+  const { item, uploads } = holding
+  const attempt = { state, intent, rules, holding, upload: uploads.get(uploader), repeat }
+  if (repeat && !isInEffect(attempt)) return replayed(op)
   // An Add never changes the visibility: else a CI job could publish a secret, or take a site down.
-  if (op.private && found && !found.private) {
+  if (op.private && (item ? [item] : [uploads.get(OWNER), attempt.upload]).some((each) => each?.private === false)) {
     return refuse('conflict', op, 'The account has this content publicly. Make it private with account/update.')
   }
-  const isHeld = found?.upload === null
-  // What is stored stays charged to whoever stored it. A pending item is charged to the path of its last Add.
-  const budgets = found && (isHeld || repeat) ? found.budgets : intent.budgets.map((one) => state.budget(account, one))
-  const attempt = { state, intent, account, found, repeat, budgets }
 
-  // Bytes that no one holds publicly count as absent: else knowing a CID would be enough to take them.
   const content = state.contents.get(digest)
-  if (!content || !(isHeld || isPublic(content))) return awaitBytes(attempt, rules)
-  const { size } = content
-  if (op.size !== undefined && op.size !== size) {
-    return refuse('invalid', op, `The field "size" says ${op.size}, but this content has ${size} bytes.`)
-  }
-  const tooLarge = refusalOfSize(attempt, size)
-  if (tooLarge) return tooLarge
-  const entry = accept(attempt)
-  if (entry.upload) state.complete(entry, content)
-  const added = entry.holders.get(key)?.added ?? state.now
-  return { can: 'stored', op, account: account.id, digest, size, added, private: entry.private }
+  let outcome: Outcome
+  if (item && !content) throw new TypeError(`An account holds ${op.link}, of which there is no record`)
+  if (item && content) outcome = addExisting(attempt, item, content)
+  else if (content && isPublic(content) && !content.damaged) outcome = addPublic(attempt, content)
+  // Bytes that no one holds publicly count as absent: else knowing a CID would be enough to take them.
+  else outcome = requestBytes(attempt)
+  if (!repeat && (outcome.can === 'stored' || outcome.can === 'pending'))
+    state.record(account, key, intent.idempotencyKey)
+  return outcome
 }
 
-/** Drops the key's pending item, and nothing that is stored. */
+/** A delegate drops its own upload, and a key of the account all uploads of `with`. Nothing that is stored is dropped. */
 export function abandon(state: LedgerState, intent: Intent<Add>, { limits }: Rules): Abandoned | Refusal {
-  if (intent.op.receipt)
-    return refuse('invalid', intent.op, 'An Add that is abandoned has no receipt. Leave out one of the two.')
+  const { op, key, digest, uploader } = intent
+  if (op.receipt) return refuse('invalid', op, 'An Add that is abandoned has no receipt. Leave out one of the two.')
   const begun = begin(state, intent, limits)
   if ('can' in begun) return begun
-  const { op, key, digest, place } = intent
-  const entry = state.entry(begun.account, digest)
-  const isPending = entry?.upload && entry.holders.has(key)
-  if (begun.repeat && isPending) return replayed(op)
-  if (isPending) state.release(entry, key)
-  if (!begun.repeat) state.remember(begun.account, key, place)
+  const holding = state.holding(begun.account, digest)
+  const uploads = [...holding.uploads.values()].filter(
+    (upload) => upload.listings.has(key) && (uploader === OWNER || upload.uploader === uploader),
+  )
+  if (begun.repeat && uploads.length > 0) return replayed(op)
+  abandonUploads(state, holding, uploads, key)
+  if (!begun.repeat) state.record(begun.account, key, intent.idempotencyKey)
   return { can: 'ok/abandon', with: op.with, link: op.link }
 }

@@ -3,7 +3,7 @@ import type { Change } from '../../ledger/ledger.ts'
 import { entryId } from '../../ledger/state.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
 import type { OperationDeps } from '../dependencies.ts'
-import { describeAll, OPENING_FIELDS, openingOf, PRIVATE, RECEIPT } from '../items.ts'
+import { DAMAGED, describeAll, OPENING_FIELDS, openingOf, PRIVATE, RECEIPT } from '../items.ts'
 import { type Answer, type Call, define } from '../operation.ts'
 import { intentOf } from '../replay.ts'
 import { GRANT } from '../roots.ts'
@@ -13,15 +13,14 @@ import { needUpload, notSettled } from './need-upload.ts'
 async function changes(deps: OperationDeps, calls: Call<Add>[]): Promise<Change<Outcome>[]> {
   const intents = calls.map((call) => Object.assign(intentOf(call, deps.now()), { parts: call.op.parts }))
   const unsettled = await deps.uploads.settle(intents.filter(({ op }) => !op.abandon))
-  const { policy, limits, uploads, store } = deps
-  const diskRoom = (await store.space?.room()) ?? Number.POSITIVE_INFINITY
-  const rules: Rules = { policy, limits, pollDelay: uploads.pollDelay, diskRoom }
+  const freeDiskBytes = (await deps.store.space?.room()) ?? Number.POSITIVE_INFINITY
+  const rules: Rules = { limits: deps.limits, pollDelay: deps.uploads.pollDelay, freeDiskBytes }
   return intents.map((intent) => ({
     subject: intent,
     apply(state) {
       if (intent.op.abandon) return abandon(state, intent, rules)
-      const upload = unsettled && state.entries.get(entryId(intent.account, intent.digest))?.upload
-      const reason = upload && unsettled.get(upload)
+      const upload = unsettled && state.find(intent)?.uploads.get(intent.uploader)
+      const reason = upload && unsettled.get(upload.id)
       return reason ? notSettled(intent.op, reason) : applyAdd(state, intent, rules)
     },
   }))
@@ -34,8 +33,12 @@ async function answers(deps: OperationDeps, calls: Call<Add>[], outcomes: Outcom
   const described = detailed.length > 0 ? await describeAll(deps, detailed) : undefined
 
   async function added(item: Stored, { op, context }: Call<Add>): Promise<Answer> {
-    const { size, account, digest } = item
-    const details = op.details && { size, ...openingOf(deps, described?.get(entryId(account, digest)), item.private) }
+    const { size, account, digest, name, concealed } = item
+    const details = op.details && {
+      ...(item.existing && { existing: true as const }),
+      ...(name !== undefined && { name }),
+      ...(!concealed && { size, ...openingOf(deps, described?.get(entryId(account, digest)), item.private) }),
+    }
     const result: Added = {
       can: 'ok/add',
       with: op.with,
@@ -43,7 +46,8 @@ async function answers(deps: OperationDeps, calls: Call<Add>[], outcomes: Outcom
       ...(item.private && { private: true }),
       ...details,
     }
-    if (!op.receipt) return result
+    // A receipt states the size.
+    if (!op.receipt || concealed) return result
     await context.pause()
     const receipt = await issueReceipt(deps.signer, { with: op.with, link: op.link, size, added: item.added })
     return [{ ...result, receipt: receipt.cid }, receipt]
@@ -52,8 +56,10 @@ async function answers(deps: OperationDeps, calls: Call<Add>[], outcomes: Outcom
   const results: Answer[] = []
   for (const [index, call] of calls.entries()) {
     const outcome = outcomes[index]
-    if (outcome?.can === 'pending') results.push(await needUpload(deps, call, outcome))
-    else results.push(outcome?.can === 'stored' ? await added(outcome, call) : outcome)
+    if (outcome?.can === 'pending') {
+      const result = await needUpload(deps, call, outcome)
+      results.push(outcome.damaged && result.can === 'need/upload' ? { ...result, damaged: true } : result)
+    } else results.push(outcome?.can === 'stored' ? await added(outcome, call) : outcome)
   }
   return results
 }
@@ -64,12 +70,13 @@ export const add = define<Add, Outcome>({
   fields: {
     ...KEY_AND_LINK,
     size: optional(field.size('The bytes of the CAR')),
-    name: optional(field.name('A label')),
+    name: optional(field.name('A label. From a key of the account it also renames, unless "keepName" is set')),
+    keepName: optional(field.flag('Use "name" only if the account does not have the CAR yet')),
     private: optional(field.flag('The visibility, if the account does not have the CAR yet')),
     parts: optional(field.flag('Upload it in parts; needs "size"')),
     partSize: optional(field.size('With "parts": the bytes of a part, if they should be fewer than the default')),
     abandon: optional(field.flag('Drop the pending item instead, and free what it reserved')),
-    details: optional(field.flag('Have ok/add tell the size, and how the content opens')),
+    details: optional(field.flag('Have ok/add tell the size, the name, and how the content opens')),
     receipt: optional(field.flag('Have ok/add link to a receipt')),
   },
   results: {
@@ -77,12 +84,15 @@ export const add = define<Add, Outcome>({
       ...KEY_AND_LINK,
       ...PRIVATE,
       size: optional(field.size('The bytes of the CAR')),
+      existing: optional(field.flag('True if the account held it before this Add')),
+      name: optional(field.name('Its label now. Only a key of the account is told')),
       ...OPENING_FIELDS,
       ...RECEIPT,
     },
     'need/upload': {
       ...KEY_AND_LINK,
       ...PRIVATE,
+      ...DAMAGED,
       to: optional(field.text('The URL to PUT the bytes to, unless there are "parts"')),
       headers: optional(field.json('Advice for that PUT')),
       parts: optional(

@@ -1,8 +1,6 @@
 import type { Refusal, Remove } from '#protocol'
-import { trashLifetime } from '../../ledger/policy.ts'
-import type { LedgerState } from '../../ledger/state.ts'
-import { entryId } from '../../ledger/state.ts'
-import { erase, moveToTrash } from '../../ledger/trash.ts'
+import { itemAndUploads, type LedgerState } from '../../ledger/state.ts'
+import { removeFromKey } from '../../ledger/trash.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { define } from '../operation.ts'
@@ -10,23 +8,15 @@ import { begin, type Intent, inLedger, replayed } from '../replay.ts'
 import { GRANT } from '../roots.ts'
 
 /** A Remove that succeeds has no result, whether or not there was anything to remove. */
-function apply(
-  state: LedgerState,
-  intent: Intent<Remove>,
-  { limits, policy }: Needs<'limits' | 'policy'>,
-): Refusal | undefined {
+function apply(state: LedgerState, intent: Intent<Remove>, { limits }: Needs<'limits'>): Refusal | undefined {
   const begun = begin(state, intent, limits)
   if ('can' in begun) return begun
   const { account, repeat } = begun
-  const { op, key, digest, place } = intent
-  const entry = state.entry(account, digest)
-  if (repeat) return entry?.holders.has(key) ? replayed(op) : undefined
-  if (entry && trashLifetime(policy) > 0) moveToTrash(state, entry, key)
-  else if (entry) state.release(entry, key)
-  const remembered = state.trash.get(entryId(account.id, digest))
-  // The trash may have been turned off since the row was written.
-  if (remembered?.removed === null && !state.entry(account, digest)) erase(state, remembered)
-  state.remember(account, key, place)
+  const { op, key, digest } = intent
+  const holding = state.holding(account, digest)
+  if (repeat) return itemAndUploads(holding).some(({ listings }) => listings.has(key)) ? replayed(op) : undefined
+  removeFromKey(state, holding, key)
+  state.record(account, key, intent.idempotencyKey)
   return undefined
 }
 

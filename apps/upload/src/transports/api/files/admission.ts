@@ -1,20 +1,19 @@
-// Whether a body may come, and go on coming. The pipeline judges an Add of the size that it has reached.
-import { randomUUID } from 'node:crypto'
+// Decides whether a body may begin and continue. The pipeline authorises an Add of its size so far, and the ledger reserves that.
 import { contentLink, type Refusal, refuse, SECOND } from '#protocol'
+import { Reservation, type ReservationDeps } from '../../../ledger/reservation.ts'
+import { notIdentified, overQuota } from '../../../operations/refusal.ts'
 import type { Preflight } from '../../../pipeline/preflight.ts'
 import { termsFor } from '../bearer.ts'
 import { type Caller, type InvokeDeps, sign } from '../invoke.ts'
-import type { Claims } from './claims.ts'
 import type { FileTarget } from './target.ts'
 
-export interface AdmissionDeps extends InvokeDeps {
+export interface AdmissionDeps extends InvokeDeps, ReservationDeps {
   preflight: Preflight
-  claims: Claims
   limits: { partedBytes: number }
 }
 
-/** Bodies count in steps, each so small a part of the room that all of them together cannot pass it by much. */
-const STEPS_IN_ROOM = 128
+/** Bytes are reserved in steps, each so small a part of the free quota that all bodies together cannot exceed it by much. */
+const STEPS_IN_QUOTA = 128
 const [SHORTEST_STEP, LONGEST_STEP] = [16 * 1024, 32 * 1024 * 1024]
 /** A body that trickles still ends soon after its token does. */
 const RECHECK_AFTER = 10 * SECOND
@@ -25,7 +24,7 @@ export class Admission {
   readonly #deps: AdmissionDeps
   readonly #caller: Caller
   readonly #target: FileTarget
-  readonly #id = randomUUID()
+  #reservation?: Reservation
   #nextBytes = 0
   #nextTime = 0
   /** Known after the first check. */
@@ -44,7 +43,7 @@ export class Admission {
 
   /** `size` is the least that the CAR will have. */
   async check(size: number): Promise<Refusal | undefined> {
-    const { preflight, claims, memoryPool, limits } = this.#deps
+    const { preflight, memoryPool, limits } = this.#deps
     const { bearer, client, requestId } = this.#caller
     if (!(size <= limits.partedBytes)) {
       return refuse('too-large', {}, `A file can have at most ${limits.partedBytes} bytes here, once it is packed.`)
@@ -65,22 +64,19 @@ export class Admission {
       return { ...refusal, message: `The token allows ${passed} bytes a CAR, and this one has ${size} or more.` }
     }
 
-    const { account, used, reserved, limit, budgets } = cleared
-    this.account = account
-    const ofQuota = limit - used - reserved
-    const most = await claims.claim(this.#id, size, { account, ofQuota, budgets })
-    if (size > most) {
-      const whose = budgets.length > 0 ? "the account's quota and the token's budget" : "the account's quota"
-      const message = `The file needs ${size} bytes or more. Beside what is stored or on its way, ${most} are left of ${whose}.`
-      return refuse('quota', { with: capability.with }, message, budgets.length > 0 ? {} : { used, limit })
-    }
-    const step = Math.min(Math.max(SHORTEST_STEP, most / STEPS_IN_ROOM), LONGEST_STEP)
+    this.account = cleared.account
+    this.uploader = cleared.uploader
+    this.#reservation ??= new Reservation(this.#deps, cleared.account, cleared.budgets)
+    const most = await this.#reservation.resize(size)
+    const about = { with: capability.with }
+    if (typeof most !== 'number') return most ? overQuota(about, most) : notIdentified(about)
+    const step = Math.min(Math.max(SHORTEST_STEP, most / STEPS_IN_QUOTA), LONGEST_STEP)
     this.#nextBytes = Math.min(size + step, most, ...sizes.filter((allowed) => allowed >= size))
     this.#nextTime = performance.now() + RECHECK_AFTER
     return undefined
   }
 
-  release(): Promise<void> {
-    return this.#deps.claims.release(this.#id)
+  async release(): Promise<void> {
+    await this.#reservation?.release()
   }
 }

@@ -12,13 +12,11 @@ import { type Reply, replyWith } from '../answers.ts'
 import { bearerOf } from '../bearer.ts'
 import type { Caller, PlainResult } from '../invoke.ts'
 import { Admission, type AdmissionDeps } from './admission.ts'
-import { Claims } from './claims.ts'
 import { answerEarly } from './linger.ts'
 import { type StoreDeps, storeCar } from './store.ts'
 import { type FileTarget, targetOf } from './target.ts'
 
-export type FilesDeps = Omit<AdmissionDeps, 'claims'> &
-  StoreDeps & { database: Database; log: Log; spoolFolder: string; url: string }
+export type FilesDeps = AdmissionDeps & StoreDeps & { database: Database; log: Log; spoolFolder: string; url: string }
 
 /** Packing and storing takes a few mebibytes for each. Small files do not wait for large ones. */
 const PACKED_AT_ONCE = 8
@@ -81,8 +79,7 @@ async function packAndStore(deps: StoreDeps, incoming: Incoming, file: TempFile)
   }
 }
 
-export function createFiles(given: FilesDeps): (c: Context<HttpEnv>, client: string) => Promise<Response> {
-  const deps = { ...given, claims: new Claims(given.database) }
+export function createFiles(deps: FilesDeps): (c: Context<HttpEnv>, client: string) => Promise<Response> {
   const [small, large] = [pLimit(PACKED_AT_ONCE), pLimit(PACKED_AT_ONCE)]
   const folder = new TempFolder(deps.spoolFolder)
   const bodies = new Capacity(BODY_LIMITS)

@@ -60,7 +60,11 @@ export async function storeCar(deps: StoreDeps, packed: Packed): Promise<PlainRe
     const isProbablyNeeded = status && !status.blocked && !status.stored
     if (isProbablyNeeded || (await needsBytes())) {
       await uploads.put(ref, size, bytesOf(packed), open)
-      if (result?.can === 'need/upload') await needsBytes()
+      if (result?.can === 'need/upload') {
+        await needsBytes()
+        // The second Add finds what this request has just stored.
+        delete result.existing
+      }
     }
   } finally {
     if (result?.can === 'need/upload' && earlier.length === 0) {
