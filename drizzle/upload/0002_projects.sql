@@ -1,3 +1,25 @@
+CREATE TABLE "upload"."address_changes" (
+	"account" uuid NOT NULL,
+	"key" text NOT NULL,
+	"identity" text NOT NULL,
+	"by_new" boolean NOT NULL,
+	"expires" bigint NOT NULL,
+	CONSTRAINT "address_changes_account_key_identity_pk" PRIMARY KEY("account","key","identity")
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."account_deletions" (
+	"account" uuid PRIMARY KEY NOT NULL,
+	"erased" bigint NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."former_addresses" (
+	"seq" bigint PRIMARY KEY GENERATED ALWAYS AS IDENTITY (sequence name "upload"."former_addresses_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"account" uuid NOT NULL,
+	"identity" text NOT NULL,
+	"last_identified" bigint NOT NULL,
+	"expires" bigint NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE "upload"."jobs" (
 	"kind" text NOT NULL,
 	"key" text NOT NULL,
@@ -36,6 +58,13 @@ ALTER TABLE "upload"."holdings" ADD COLUMN "stored" bigint;--> statement-breakpo
 ALTER TABLE "upload"."trash" ADD COLUMN "seq" bigint;--> statement-breakpoint
 ALTER TABLE "upload"."trash" ADD COLUMN "stored" bigint DEFAULT 0 NOT NULL;--> statement-breakpoint
 ALTER TABLE "upload"."trash" ADD COLUMN "kept_until" bigint DEFAULT 0 NOT NULL;--> statement-breakpoint
+ALTER TABLE "upload"."address_changes" ADD CONSTRAINT "address_changes_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."account_deletions" ADD CONSTRAINT "account_deletions_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."former_addresses" ADD CONSTRAINT "former_addresses_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+CREATE INDEX "address_changes_expires" ON "upload"."address_changes" USING btree ("expires");--> statement-breakpoint
+CREATE INDEX "former_addresses_identity" ON "upload"."former_addresses" USING btree ("identity");--> statement-breakpoint
+CREATE INDEX "former_addresses_account" ON "upload"."former_addresses" USING btree ("account");--> statement-breakpoint
+CREATE INDEX "former_addresses_expires" ON "upload"."former_addresses" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "jobs_due" ON "upload"."jobs" USING btree ("kind","due");--> statement-breakpoint
 CREATE INDEX "contents_damaged" ON "upload"."contents" USING btree ("digest") WHERE "upload"."contents"."damaged";--> statement-breakpoint
 CREATE INDEX "trash_evictable" ON "upload"."trash" USING btree ("account","stored","digest") WHERE "upload"."trash"."aged";--> statement-breakpoint

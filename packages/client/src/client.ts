@@ -32,6 +32,7 @@ import type { Features } from './features.ts'
 import { type ImportOptions, importDag } from './import/import.ts'
 import { entryOf, type ListOptions, list, parseItem, search } from './items.ts'
 import { parseAddress, toLink } from './link.ts'
+import { Members } from './members.ts'
 import { inSlot, unlessAborted } from './net/retry.ts'
 import type { Opened } from './open/open.ts'
 import { type CallOptions, checkOptions, type TransferOptions } from './options.ts'
@@ -63,6 +64,7 @@ export class Client {
   /** This client's key. */
   readonly did: string
   readonly service: Endpoint
+  readonly members: Members
   /** @internal */
   readonly features: Features
   readonly #session: Session
@@ -76,6 +78,7 @@ export class Client {
   constructor(session: Session, verifier?: Endpoint) {
     this.did = session.signer.did()
     this.service = session.service
+    this.members = new Members(session)
     this.features = session.features
     this.#session = session
     this.#verifier = verifier

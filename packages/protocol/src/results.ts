@@ -1,5 +1,6 @@
 import type { CID } from 'multiformats/cid'
 import type { ErrorCode } from './errors.ts'
+import type { GroupResult } from './group-operations.ts'
 import type { ProjectResult } from './project-operations.ts'
 
 // Times are milliseconds since the epoch, sizes are bytes.
@@ -141,6 +142,8 @@ export interface AccountInfo {
   used: number
   reserved: number
   limit: number
+  /** While the account is being deleted: when it will be erased. */
+  erased?: number
   /** Oldest identification first. `unlinked` is when it was unlinked. */
   keys: { did: string; identified: number; unlinked?: number }[]
 }
@@ -265,6 +268,7 @@ export type Result =
   | Restored
   | Delegated
   | DelegationPage
+  | GroupResult
   | ProjectResult
 
 export function isRefusal(result: { can: string } | undefined): result is Refusal {
