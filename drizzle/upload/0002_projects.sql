@@ -32,6 +32,91 @@ CREATE TABLE "upload"."jobs" (
 	CONSTRAINT "jobs_kind_key_pk" PRIMARY KEY("kind","key")
 );
 --> statement-breakpoint
+CREATE TABLE "upload"."project_members" (
+	"project" bigint NOT NULL,
+	"identity" text NOT NULL,
+	"role" text NOT NULL,
+	"added" bigint NOT NULL,
+	CONSTRAINT "project_members_project_identity_pk" PRIMARY KEY("project","identity")
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."project_packs" (
+	"id" bigint PRIMARY KEY GENERATED ALWAYS AS IDENTITY (sequence name "upload"."project_packs_id_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"project" bigint NOT NULL,
+	"digest" "bytea" NOT NULL,
+	"size" integer NOT NULL,
+	"blocks" integer NOT NULL,
+	"sender" text,
+	"staged_until" bigint NOT NULL,
+	"needed" integer NOT NULL,
+	"due" bigint
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."project_blocks" (
+	"cid" "bytea" NOT NULL,
+	"project" bigint NOT NULL,
+	"pack" bigint NOT NULL,
+	"start" integer NOT NULL,
+	"size" integer NOT NULL,
+	"stored" integer NOT NULL,
+	"checksum" integer NOT NULL,
+	"staged" boolean NOT NULL,
+	"live" bigint DEFAULT 0 NOT NULL,
+	"trashed" bigint DEFAULT 0 NOT NULL,
+	"links" "bytea"[],
+	"folder" boolean NOT NULL,
+	"depth" integer,
+	"dag_blocks" bigint,
+	"file_bytes" bigint NOT NULL,
+	CONSTRAINT "project_blocks_cid_project_pk" PRIMARY KEY("cid","project")
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."projects" (
+	"seq" bigint PRIMARY KEY GENERATED ALWAYS AS IDENTITY (sequence name "upload"."projects_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"id" text NOT NULL,
+	"sealed_key" "bytea" NOT NULL,
+	"account" uuid NOT NULL,
+	"name" text NOT NULL,
+	"private" boolean NOT NULL,
+	"created" bigint NOT NULL,
+	"removed" bigint,
+	"current" integer,
+	"sequence" bigint DEFAULT 0 NOT NULL,
+	"last_version" integer DEFAULT 0 NOT NULL,
+	"versions" integer DEFAULT 0 NOT NULL,
+	"keep_count" integer,
+	"keep_age" bigint,
+	"stored_bytes" bigint DEFAULT 0 NOT NULL,
+	"stored_blocks" bigint DEFAULT 0 NOT NULL,
+	"live_bytes" bigint DEFAULT 0 NOT NULL,
+	"trashed_bytes" bigint DEFAULT 0 NOT NULL,
+	"trashed_blocks" bigint DEFAULT 0 NOT NULL,
+	"evictable_bytes" bigint DEFAULT 0 NOT NULL,
+	"revision" bigint DEFAULT 0 NOT NULL,
+	CONSTRAINT "projects_id_unique" UNIQUE("id"),
+	CONSTRAINT "projects_bytes" CHECK ("upload"."projects"."live_bytes" >= 0 and "upload"."projects"."trashed_bytes" >= 0)
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."project_versions" (
+	"project" bigint NOT NULL,
+	"version" integer NOT NULL,
+	"root" "bytea" NOT NULL,
+	"size" bigint NOT NULL,
+	"message" text,
+	"created" bigint NOT NULL,
+	"author" text NOT NULL,
+	"invocation" text NOT NULL,
+	"draft" boolean NOT NULL,
+	"promoted" bigint,
+	"kept_since" bigint NOT NULL,
+	"removed" bigint,
+	"trashed" bigint,
+	"weight" bigint NOT NULL,
+	"kept_until" bigint DEFAULT 0 NOT NULL,
+	"evictable" boolean DEFAULT false NOT NULL,
+	CONSTRAINT "project_versions_project_version_pk" PRIMARY KEY("project","version")
+);
+--> statement-breakpoint
 CREATE TABLE "upload"."project_secrets" (
 	"did" text PRIMARY KEY NOT NULL,
 	"wrapped" "bytea" NOT NULL
@@ -61,11 +146,26 @@ ALTER TABLE "upload"."trash" ADD COLUMN "kept_until" bigint DEFAULT 0 NOT NULL;-
 ALTER TABLE "upload"."address_changes" ADD CONSTRAINT "address_changes_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."account_deletions" ADD CONSTRAINT "account_deletions_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."former_addresses" ADD CONSTRAINT "former_addresses_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."project_members" ADD CONSTRAINT "project_members_project_projects_seq_fk" FOREIGN KEY ("project") REFERENCES "upload"."projects"("seq") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 CREATE INDEX "address_changes_expires" ON "upload"."address_changes" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "former_addresses_identity" ON "upload"."former_addresses" USING btree ("identity");--> statement-breakpoint
 CREATE INDEX "former_addresses_account" ON "upload"."former_addresses" USING btree ("account");--> statement-breakpoint
 CREATE INDEX "former_addresses_expires" ON "upload"."former_addresses" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "jobs_due" ON "upload"."jobs" USING btree ("kind","due");--> statement-breakpoint
+CREATE INDEX "project_members_identity" ON "upload"."project_members" USING btree ("identity","project");--> statement-breakpoint
+CREATE UNIQUE INDEX "project_packs_digest" ON "upload"."project_packs" USING btree ("digest","project");--> statement-breakpoint
+CREATE INDEX "project_packs_project" ON "upload"."project_packs" USING btree ("project","id");--> statement-breakpoint
+CREATE INDEX "project_packs_due" ON "upload"."project_packs" USING btree ("project","due") WHERE "upload"."project_packs"."due" is not null;--> statement-breakpoint
+CREATE INDEX "project_packs_waste" ON "upload"."project_packs" USING btree ("project") WHERE "upload"."project_packs"."size" - "upload"."project_packs"."needed" > 100;--> statement-breakpoint
+CREATE INDEX "project_blocks_pack" ON "upload"."project_blocks" USING btree ("pack") WHERE "upload"."project_blocks"."size" >= 0;--> statement-breakpoint
+CREATE UNIQUE INDEX "projects_name" ON "upload"."projects" USING btree ("account","name") WHERE "upload"."projects"."removed" is null;--> statement-breakpoint
+CREATE INDEX "projects_account" ON "upload"."projects" USING btree ("account","seq");--> statement-breakpoint
+CREATE INDEX "project_versions_invocation" ON "upload"."project_versions" USING btree ("project","invocation");--> statement-breakpoint
+CREATE INDEX "project_versions_promoted" ON "upload"."project_versions" USING btree ("project","promoted") WHERE "upload"."project_versions"."removed" is null;--> statement-breakpoint
+CREATE INDEX "project_versions_kept" ON "upload"."project_versions" USING btree ("project","draft","kept_since","version") WHERE "upload"."project_versions"."removed" is null;--> statement-breakpoint
+CREATE INDEX "project_versions_trash" ON "upload"."project_versions" USING btree ("project","version") WHERE "upload"."project_versions"."trashed" is not null;--> statement-breakpoint
+CREATE INDEX "project_versions_trashed" ON "upload"."project_versions" USING btree ("trashed") WHERE "upload"."project_versions"."trashed" is not null;--> statement-breakpoint
+CREATE INDEX "project_versions_kept_until" ON "upload"."project_versions" USING btree ("kept_until") WHERE "upload"."project_versions"."trashed" is not null and not "upload"."project_versions"."evictable";--> statement-breakpoint
 CREATE INDEX "contents_damaged" ON "upload"."contents" USING btree ("digest") WHERE "upload"."contents"."damaged";--> statement-breakpoint
 CREATE INDEX "trash_evictable" ON "upload"."trash" USING btree ("account","stored","digest") WHERE "upload"."trash"."aged";--> statement-breakpoint
 CREATE INDEX "trash_kept_until" ON "upload"."trash" USING btree ("kept_until") WHERE "upload"."trash"."removed" is not null and not "upload"."trash"."aged";--> statement-breakpoint
