@@ -57,6 +57,13 @@ groups:
         annotations:
           summary: The index's backlog does not shrink, so some CARs do not open in the gateway.
 
+      - alert: CarportContentDamaged
+        expr: max(carport_upload_damaged_cars) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value }} stored CARs are damaged or missing. Run carport admin check bytes."
+
       - alert: CarportBackupOld
         expr: time() - max(carport_upload_last_backup_timestamp_seconds) > 2 * 86400
         for: 1h

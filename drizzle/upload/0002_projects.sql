@@ -133,10 +133,13 @@ CREATE TABLE "upload"."settings" (
 	"value" jsonb NOT NULL
 );
 --> statement-breakpoint
+DROP INDEX "upload"."charges_scan";--> statement-breakpoint
 DROP INDEX "upload"."trash_aged";--> statement-breakpoint
 DROP INDEX "upload"."trash_removed";--> statement-breakpoint
 ALTER TABLE "upload"."holdings" DROP CONSTRAINT "holdings_digest_account_key_pk";--> statement-breakpoint
 ALTER TABLE "upload"."holdings" ADD CONSTRAINT "holdings_digest_account_key_seq_pk" PRIMARY KEY("digest","account","key","seq");--> statement-breakpoint
+ALTER TABLE "upload"."blocks" ADD COLUMN "checksum" integer;--> statement-breakpoint
+ALTER TABLE "upload"."cars" ADD COLUMN "checksums" "bytea";--> statement-breakpoint
 ALTER TABLE "upload"."contents" ADD COLUMN "damaged" boolean DEFAULT false NOT NULL;--> statement-breakpoint
 ALTER TABLE "upload"."holdings" ADD COLUMN "uploader" text DEFAULT '' NOT NULL;--> statement-breakpoint
 ALTER TABLE "upload"."holdings" ADD COLUMN "stored" bigint;--> statement-breakpoint
@@ -170,6 +173,7 @@ CREATE INDEX "contents_damaged" ON "upload"."contents" USING btree ("digest") WH
 CREATE INDEX "trash_evictable" ON "upload"."trash" USING btree ("account","stored","digest") WHERE "upload"."trash"."aged";--> statement-breakpoint
 CREATE INDEX "trash_kept_until" ON "upload"."trash" USING btree ("kept_until") WHERE "upload"."trash"."removed" is not null and not "upload"."trash"."aged";--> statement-breakpoint
 CREATE INDEX "trash_removal" ON "upload"."trash" USING btree ("removed") WHERE "upload"."trash"."removed" is not null;--> statement-breakpoint
+ALTER TABLE "upload"."charges" DROP COLUMN "scan_at";--> statement-breakpoint
 ALTER TABLE "upload"."parted_uploads" DROP COLUMN "state";--> statement-breakpoint
 ALTER TABLE "upload"."parted_uploads" DROP COLUMN "checker";--> statement-breakpoint
 ALTER TABLE "upload"."parted_uploads" DROP COLUMN "due";
@@ -179,6 +183,21 @@ UPDATE "upload"."holdings" SET "uploader" = "budgets"[1] WHERE "due" IS NOT NULL
 -- A background job applies the new retention rule to what is in the trash. Until it has, nothing is evictable.
 UPDATE "upload"."trash" SET "stored" = "added", "aged" = false;--> statement-breakpoint
 UPDATE "upload"."accounts" SET "trashed" = 0 WHERE "trashed" <> 0;
+--> statement-breakpoint
+-- Charges have three states now, and CARs that wait to be indexed are jobs of the queue.
+update upload.charges set state = 'retained' where state = 'left';
+--> statement-breakpoint
+delete from upload.charges where state = 'unscanned';
+--> statement-breakpoint
+insert into upload.jobs (kind, key, tenant, due)
+select distinct 'index CAR', encode(h.digest, 'hex') || ' ' || h.account, h.account::text, 1
+from upload.holdings h
+  left join upload.charges g on g.digest = h.digest and g.account = h.account
+  left join upload.cars c on c.digest = h.digest
+where h.upload is null and (g.state is null or (g.state <> 'refused' and c.complete is not true))
+on conflict do nothing;
+--> statement-breakpoint
+delete from upload.chores where name = 'index';
 --> statement-breakpoint
 -- Verifying an upload in parts is now a queued job. One whose parts have not all arrived ends without effect.
 INSERT INTO upload.jobs (kind, key, tenant, due) SELECT 'verify parts', id::text, account::text, 0 FROM upload.parted_uploads;

@@ -25,12 +25,12 @@ export async function statusIn(source, { cid, bytes }) {
 /** Counters that differ from their rows, and rows that no one pays for. */
 const faults = (sql) => sql`
   select 'usage' as fault, account::text as of from upload.block_usage u full join (
-    select account, sum(blocks) as blocks from upload.charges where state in ('paid', 'left') group by account) g using (account)
+    select account, sum(blocks) as blocks from upload.charges where state <> 'refused' group by account) g using (account)
   where coalesce(u.blocks, 0) <> coalesce(g.blocks, 0)
   union all
   select 'unpaid rows', car::text from upload.blocks b group by car
   having count(*) > coalesce((select blocks from upload.stale_blocks s where s.car = b.car), (
-    select max(g.blocks) from upload.cars c join upload.charges g using (digest) where c.id = b.car and state in ('paid', 'left')), 0)`
+    select max(g.blocks) from upload.cars c join upload.charges g using (digest) where c.id = b.car and state <> 'refused'), 0)`
 
 /** `testUpload`, with shorthands for the index. When the test ends, every row of it must be paid for. */
 export async function testIndex(options = {}) {
@@ -49,8 +49,11 @@ export async function testIndex(options = {}) {
       const [{ id }] = await sql`select id from upload.accounts where identity = ${as}`
       return { account: id, digest: digestOf(car) }
     },
-    /** Leaves the database as it is just after the upgrade from a version without an index. */
+    /** Empties the index, and leaves every holding to be indexed by the background jobs. */
     forgetIndex: () =>
-      sql`truncate upload.cars, upload.blocks, upload.charges, upload.block_usage, upload.stale_blocks, upload.holding_changes, upload.chores`,
+      sql.batch([
+        sql`truncate upload.cars, upload.blocks, upload.charges, upload.block_usage, upload.stale_blocks`,
+        sql`insert into upload.holding_changes (account, digest) select account, digest from upload.holdings`,
+      ]),
   }
 }

@@ -19,6 +19,8 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   url: string
   gateway: GatewaySettings
   partBytes: number
+  /** The bytes a second that the scrub reads. Without it there is no scrub. */
+  scrubRate?: number
   /** DIDs whose attestations need no trust grant. */
   trustedVerifiers: string[]
   signup?: 'open' | 'invite'
@@ -47,7 +49,7 @@ export function assemble(options: UploadOptions & { projectSecret: Uint8Array })
   const base = { database, store, policy, log, metrics, now }
   const ledger = createLedger(database, policy, now)
   const uploadLedger = new UploadLedger({ ...base, ledger })
-  const index = createBlockIndex(base)
+  const index = createBlockIndex({ ...base, scrubRate: options.scrubRate })
   return {
     ...base,
     ...{ signer, service, url, gateway, limits, ledger, uploadLedger, index },

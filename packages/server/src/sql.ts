@@ -1,9 +1,13 @@
 // Helpers for hand-written SQL.
+import type postgres from 'postgres'
 import type { Connection, Database, Sql, Transaction } from './database.ts'
 import { errorCode } from './setup-error.ts'
 
 /** Anything that runs statements: the pool, a reserved connection or a transaction. */
 export type Queryable = Sql | Connection | Transaction
+
+/** A statement that has not been sent yet, or part of one. */
+export type Fragment = postgres.PendingQuery<postgres.Row[]>
 
 /** An array literal of hex strings, UUIDs or numbers, which hold nothing that would need quoting. */
 export const listOf = (items: Iterable<string | number>): string => `{${[...items].join()}}`

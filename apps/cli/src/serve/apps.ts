@@ -21,6 +21,7 @@ export async function wireUpload(settings: Settings, deps: AppDeps, keys: Servic
     url: settings.uploadUrl,
     gateway: settings.gateway,
     partBytes: settings.partBytes,
+    scrubRate: settings.scrubRate,
     libp2pListen: settings.libp2pListen,
     libp2pSeed: keys.libp2pSeed,
     dialGuard: new DialGuard(settings.allowNetworks),

@@ -7,10 +7,7 @@ export interface Answer {
   status: number
   /** In lower case. */
   headers: Headers
-  /**
-   * A stream must do nothing until it is read: for HEAD it never is. It must not touch a chunk that it has given, as
-   * the memory of a large block is freed once that is sent.
-   */
+  /** A stream must do nothing until it is read: for HEAD it never is. */
   body?: Uint8Array | AsyncIterable<Uint8Array>
 }
 

@@ -7,7 +7,7 @@ import { CAR_TYPE } from '#protocol'
 import { type HttpEnv, OPEN } from '#server'
 import { linkTo, parseDigest } from '../database/digest.ts'
 import { blockedContents, contents } from '../database/schema/core.ts'
-import type { BlobStore } from '../store/store.ts'
+import type { BlockIndex } from '../index/block-index.ts'
 import { type Answer, notModified } from './answer.ts'
 import type { GatewayDeps } from './dependencies.ts'
 import { type HasHeaders, rangeOf } from './range.ts'
@@ -27,14 +27,14 @@ const tagOf = ({ digest }: Car): { etag: string; 'accept-ranges': string } => ({
 })
 const savedAs = ({ digest }: Car): string => `attachment; filename="${linkTo(digest)}.car"`
 
-/** The status and headers for a stored CAR, and how to open its bytes if they belong to the answer. */
-function describe(
+/** The bytes pass through the service, whatever the store, and are checked on the way. */
+export function carAnswer(
   request: HasHeaders,
-  store: BlobStore,
+  index: Pick<BlockIndex, 'readCar'>,
   car: Car,
   client: string,
-): Omit<Answer, 'body'> & { open?: () => Promise<Readable> } {
-  const { digest, blob, size } = car
+): Omit<Answer, 'body'> & { body?: AsyncGenerator<Uint8Array> } {
+  const { size } = car
   const common = tagOf(car)
   const { etag } = common
   if (notModified(request, etag)) return { status: 304, headers: common }
@@ -47,21 +47,8 @@ function describe(
     'content-length': String(range ? range.end - range.start + 1 : size),
     ...(range && { 'content-range': `bytes ${range.start}-${range.end}/${size}` }),
   }
-  const open = async (): Promise<Readable> => {
-    const bytes = await store.read(blob, range, client)
-    if (!bytes) throw new Error(`The blob of ${linkTo(digest)} is missing; see carport admin check`)
-    return bytes
-  }
-  return { status: range ? 206 : 200, headers, open }
-}
-
-/** For a share link. The bytes pass through the service, whatever the store. */
-export function carAnswer(request: HasHeaders, store: BlobStore, car: Car, client: string): Answer {
-  const { open, ...answer } = describe(request, store, car, client)
-  async function* read(): AsyncGenerator<Uint8Array> {
-    if (open) yield* await open()
-  }
-  return { ...answer, body: open && read() }
+  const body = index.readCar(car, range?.start ?? 0, range ? range.end + 1 : size, client)
+  return { status: range ? 206 : 200, headers, body }
 }
 
 export async function download(
@@ -86,16 +73,20 @@ export async function download(
     return refuse(410, 'error/blocked', 'This CAR holds content that the operator has blocked.')
   }
 
-  const { status, open, ...own } = describe(c.req, store, car, client)
+  const { status, body, ...own } = carAnswer(c.req, index, car, client)
   const isHead = c.req.method === 'HEAD'
-  if (store.downloadUrl && !isHead && status !== 304) {
+  // What the bucket sends cannot be checked, so a CAR that is known to be damaged is never fetched from there.
+  if (store.downloadUrl && !car.damaged && !isHead && status !== 304) {
     const location = await store.downloadUrl(car.blob, savedAs(car))
     return c.body(null, 302, { ...PUBLIC, ...tagOf(car), 'cache-control': 'no-store', location })
   }
   const headers = { ...PUBLIC, ...own.headers }
-  if (isHead || !open) return new Response(null, { status, headers })
+  if (isHead || !body) return new Response(null, { status, headers })
 
-  const bytes = await open()
+  // A failure before the first bytes gets the status of its error.
+  const first = await body.next()
+  const bytes = Readable.from(body, { objectMode: false })
+  if (!first.done) bytes.unshift(first.value)
   const outgoing = c.env?.outgoing
   if (!outgoing) return new Response(Readable.toWeb(bytes) as ReadableStream, { status, headers })
   // Straight to the socket, which is much faster than through a web stream. A failure closes both ends.

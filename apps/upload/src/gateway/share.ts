@@ -11,7 +11,7 @@ import type { Exchange } from './respond.ts'
 /** A link in a sentence is often copied with the punctuation after it. */
 const PUNCTUATION = /[.,;:!)\]']{1,8}$/
 
-type Deps = Pick<GatewayDeps, 'database' | 'store' | 'index' | 'now'>
+type Deps = Pick<GatewayDeps, 'database' | 'index' | 'now'>
 
 /** Redirects to the path without its last mark. One at a time, since the name of a file may end in one too. */
 function withoutPunctuation({ path, request }: Exchange): Answer | undefined {
@@ -21,7 +21,7 @@ function withoutPunctuation({ path, request }: Exchange): Answer | undefined {
 }
 
 export async function serveShare(deps: Deps, exchange: Exchange): Promise<Answer> {
-  const { database, store, index, now } = deps
+  const { database, index, now } = deps
   const { path, request, client, signal } = exchange
   // Below the root, punctuation may be part of a name.
   const link = path.split('/').length > 3 ? path : path.replace(PUNCTUATION, '')
@@ -35,7 +35,7 @@ export async function serveShare(deps: Deps, exchange: Exchange): Promise<Answer
   if (car) {
     if (await index.holdsBlockedBlock(digest)) throw blocked()
     // Never by a redirect to the bucket: its URL would outlive the link.
-    return carAnswer(request, store, share, client)
+    return carAnswer(request, index, share, client)
   }
 
   const { root, entry, unopenable } = (await index.describe(account, [digest])).get(digest) ?? {}

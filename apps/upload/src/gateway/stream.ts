@@ -1,6 +1,5 @@
 // Sends a body that is made while it is sent.
 import type { ServerResponse } from 'node:http'
-import { markSent } from '../index/read/sent.ts'
 import type { Answer } from './answer.ts'
 import type { GatewayReader } from './reader.ts'
 
@@ -55,7 +54,7 @@ export async function write(response: ServerResponse, answer: Answer, body: Asyn
     response.writeHead(answer.status, answer.headers)
     for await (const chunk of body) {
       if (response.destroyed) return
-      if (!response.write(chunk, () => markSent(chunk))) await drained(response)
+      if (!response.write(chunk)) await drained(response)
     }
     response.end()
   } catch (error) {

@@ -1,17 +1,18 @@
 // The index of the blocks inside stored CARs, as the rest of the service sees it.
-
 import type { CID } from 'multiformats/cid'
-import { Gauge, type Registry } from 'prom-client'
+import type { BlockSource } from '#dag'
 import type { Job } from '#server'
-import type { Target } from '../ledger/arrive.ts'
 import type { Hasher } from '../store/hasher.ts'
-import type { BlockSources } from './block-source.ts'
-import type { IndexDeps } from './dependencies.ts'
-import { backlogOf, type Description, describe, holdsBlockedBlock, withRoot } from './describe.ts'
+import type { Holding, IndexDeps } from './dependencies.ts'
+import { type Description, describe, holdsBlockedBlock, ownerOf, withRoot } from './describe.ts'
+import { createEnsureIndexed } from './ensure-indexed.ts'
 import { Indexer } from './indexer.ts'
+import { type Content, DamageTracker } from './integrity/damage.ts'
+import { scrubJob } from './integrity/scrub.ts'
 import { indexJobs } from './jobs.ts'
-import { createSources } from './read/sources.ts'
-import { createSettle } from './settle.ts'
+import { CheckedReader } from './read/checked-reader.ts'
+import { itemLocators } from './read/item-locators.ts'
+import { type Locator, sourceFactory } from './read/source.ts'
 
 export type { Description }
 
@@ -20,52 +21,78 @@ export interface Scan extends Hasher {
   commit(): Promise<void>
 }
 
+/** A source serves one request, and gives no block that was unreadable when that began. `signal` stops its reads. */
+export interface BlockSources {
+  /** All blocks that anyone may read. */
+  public(signal?: AbortSignal): BlockSource
+  /** The blocks of one CAR, whatever its visibility. The caller has checked the right to read it. */
+  ofCar(holding: Holding, signal?: AbortSignal): BlockSource
+  /** The blocks that these locators find. */
+  of(locators: Locator[], signal?: AbortSignal): BlockSource
+}
+
 export interface BlockIndex {
-  scan(target: Target, expectedSize: number): Scan
+  scan(holding: Holding, expectedSize: number): Scan
   /** For holdings that have just become stored without an upload, or that were added again. It never fails. */
-  settle(targets: Target[]): Promise<void>
+  ensureIndexed(holdings: Holding[]): Promise<void>
+  checkStored: DamageTracker['checkStored']
   /** Of stored holdings and of the trash, by digest. */
   describe(account: string, digests: string[]): Promise<Map<string, Description>>
   /** The digests of the account's CARs that have this root. */
   withRoot(account: string, root: CID): Promise<string[]>
+  /** One of the accounts that hold this block publicly, for sharing out work fairly. Never show it to a client. */
+  ownerOf(cid: CID): Promise<string | undefined>
   holdsBlockedBlock(digest: string): Promise<boolean>
   sources: BlockSources
+  /** A checked range of a stored CAR. `end` is exclusive. */
+  readCar(content: Content, start: number, end: number, client: string): AsyncGenerator<Uint8Array>
   jobs: Job[]
   close(): Promise<void>
 }
 
-export function createBlockIndex(deps: IndexDeps & { metrics: Registry }): BlockIndex {
-  const { sql } = deps.database
-  const indexer = new Indexer(deps)
-  new Gauge({
-    name: 'carport_upload_index_backlog',
-    help: 'Holdings whose CARs wait to be indexed, on all replicas together',
-    registers: [deps.metrics],
-    async collect() {
-      // The other metrics are needed most when the database is down.
-      await backlogOf(sql).then(
-        (count) => this.set(count),
-        () => {},
-      )
-    },
-  })
+export interface BlockIndexOptions extends IndexDeps {
+  /** The bytes a second that the scrub reads. Without it there is no scrub. */
+  scrubRate?: number
+  /** Makes one request's locators of public blocks other than those of items. */
+  publicLocators?: () => Locator[]
+}
+
+export function createBlockIndex(options: BlockIndexOptions): BlockIndex {
+  const { scrubRate, publicLocators = () => [] } = options
+  const { sql } = options.database
+  const damage = new DamageTracker(options)
+  const indexer = new Indexer(options, damage)
+  const reader = new CheckedReader(options, damage)
+  const ensureIndexed = createEnsureIndexed(options, indexer)
+  const [items, openSource] = [itemLocators(sql), sourceFactory(reader)]
 
   return {
-    scan(target, expectedSize) {
-      const scanner = indexer.scanner(target, expectedSize)
+    scan(holding, expectedSize) {
+      const scanner = indexer.scanner(holding, expectedSize)
       return {
         update: (chunks) => scanner.update(chunks),
         digest: () => scanner.digest(),
-        commit: async () => void (await indexer.commit(target, scanner.result())),
+        commit: async () => void (await indexer.commit(holding, scanner.result())),
         close: () => scanner.close(),
       }
     },
-    settle: createSettle(deps, indexer),
+    ensureIndexed,
+    checkStored: (contents) => damage.checkStored(contents),
     describe: (account, digests) => describe(sql, account, digests),
     withRoot: (account, root) => withRoot(sql, account, root),
+    ownerOf: (cid) => ownerOf(sql, cid),
     holdsBlockedBlock: (digest) => holdsBlockedBlock(sql, digest),
-    sources: createSources(deps),
-    jobs: indexJobs(deps, indexer),
+    sources: {
+      public: (signal) => openSource([items.public(), ...publicLocators()], signal),
+      ofCar: (holding, signal) => openSource([items.ofCar(holding)], signal),
+      of: openSource,
+    },
+    readCar: (content, start, end, client) => reader.readCar(content, start, end, client),
+    jobs: [
+      ...indexJobs(options, indexer),
+      damage.recheckJob(),
+      ...(scrubRate ? [scrubJob(options, damage, scrubRate)] : []),
+    ],
     close: () => indexer.close(),
   }
 }

@@ -1,6 +1,10 @@
 import type { CID } from 'multiformats/cid'
-import type { Sql } from '#server'
+import { type Fragment, perRow, type Sql } from '#server'
 import { keyOf } from './multihashes.ts'
+
+/** The condition that the blocklist has this multihash, a `bytea` expression. */
+export const isBlocked = (sql: Sql, hash: Fragment) =>
+  sql`exists (select from upload.blocked_blocks blocked where blocked.hash = ${hash} ${perRow(sql)})`
 
 /** By multihash, and whether or not any CAR has the block. It holds at once, on every replica. */
 export async function setBlockBlocked(sql: Sql, cid: CID, blocked: boolean): Promise<void> {

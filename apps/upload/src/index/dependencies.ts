@@ -9,3 +9,9 @@ export interface IndexDeps {
   log: Log
   now: () => number
 }
+
+/** One CAR of one account. */
+export interface Holding {
+  account: string
+  digest: string
+}

@@ -1,8 +1,7 @@
 // What the index can tell of CARs.
 import { CID } from 'multiformats/cid'
-import { type Opening, SECOND } from '#protocol'
+import type { Opening } from '#protocol'
 import { byIndex, listOf, perRow, type Sql } from '#server'
-import type { Charge } from './charges/state.ts'
 import { keyOf } from './multihashes.ts'
 
 export interface Description extends Omit<Opening, 'url'> {
@@ -12,7 +11,7 @@ export interface Description extends Omit<Opening, 'url'> {
 
 interface Row {
   digest: string
-  state: Charge['state'] | null
+  state: string | null
   complete: boolean | null
   isCar: boolean | null
   root: Buffer | null
@@ -23,15 +22,15 @@ interface Row {
 
 const cidOf = (bytes: Buffer): CID => CID.decode(new Uint8Array(bytes))
 
-function hindrance({ state, complete, isCar }: Row): Opening['unopenable'] {
+function whyUnopenable({ state, complete, isCar }: Row): Opening['unopenable'] {
   if (isCar === false) return 'not-a-car'
   if (state === 'refused') return 'too-many-blocks'
-  return complete && (state === 'paid' || state === 'left') ? undefined : 'indexing'
+  return complete && state !== null ? undefined : 'indexing'
 }
 
 function descriptionOf(row: Row): Description {
   const { root, kind, fileSize, entry } = row
-  const unopenable = hindrance(row)
+  const unopenable = whyUnopenable(row)
   return {
     ...(root && { root: cidOf(root) }),
     ...(kind && { kind }),
@@ -82,9 +81,15 @@ export async function holdsBlockedBlock(sql: Sql, digest: string): Promise<boole
   return row?.holds ?? false
 }
 
-/** The holdings that wait to be indexed. */
-export async function backlogOf(sql: Sql): Promise<number> {
-  const [{ count }] = await sql<[{ count: number }]>`
-    select count(*) from upload.charges where scan_at is not null`.signal(AbortSignal.timeout(2 * SECOND))
-  return count
+/** It looks at only the first few copies of the block, and at a few holdings of each. */
+export async function ownerOf(sql: Sql, cid: CID): Promise<string | undefined> {
+  const [, [row]] = await sql.batch([
+    byIndex(sql),
+    sql<{ account: string }[]>`
+      select account from (select car from upload.blocks where hash = decode(${keyOf(cid)}, 'hex') order by car limit 16) b,
+        lateral (select digest from upload.cars where id = b.car ${perRow(sql)}) c,
+        lateral (select account, private, upload from upload.holdings where digest = c.digest limit 16) h
+      where upload is null and not private limit 1`,
+  ])
+  return row?.account
 }

@@ -1,179 +1,160 @@
-// Puts CARs into the index: uploads from the pass that hashed them, all others from their blobs.
-
+// Puts CARs into the index: an upload from the pass that hashes it, any other from its blob.
 import { setMaxListeners } from 'node:events'
-import { addAbortSignal } from 'node:stream'
 import pLimit from 'p-limit'
-import { byIndex, listOf, perRow } from '#server'
+import { byIndex } from '#server'
 import { linkTo } from '../database/digest.ts'
-import type { Target } from '../ledger/arrive.ts'
-import { type Charges, createCharges, REQUESTS_AT_ONCE } from './charges/charges.ts'
-import type { Outcome, Request } from './charges/reconcile.ts'
-import { roomOf } from './charges/state.ts'
-import type { IndexDeps } from './dependencies.ts'
+import { blockQuotaOf, type ChargeResult } from '../ledger/block-quota.ts'
+import { consumeHoldingChanges, evictableCharges } from '../ledger/block-quota-queries.ts'
+import type { Holding, IndexDeps } from './dependencies.ts'
+import { CONTENT_COLUMNS, type Content, type DamageTracker, faultOf } from './integrity/damage.ts'
+import { BadRead, readExtent } from './integrity/pieces.ts'
+import type { RowBuffer } from './row-buffer.ts'
+import { asynchronousCommit, deleteStaleRows, insertPages } from './rows.ts'
 import { type Scanned, Scanner } from './scanner.ts'
-import type { Spool } from './spool.ts'
-import { deleteStaleRows } from './stale-rows.ts'
-import { insertPages, withoutWaitingForDisk } from './statements.ts'
+import { indexUpdater, needsScan, UPDATES_AT_ONCE, type Update } from './updates.ts'
 
-const CHANGES_AT_ONCE = 5 * REQUESTS_AT_ONCE
+const CHANGES_AT_ONCE = 5 * UPDATES_AT_ONCE
 const PAGES_AT_ONCE = 2
 
 export class Indexer {
-  /** Does not make room. */
-  readonly reconcile: Charges
   readonly #deps: IndexDeps
+  readonly #damage: DamageTracker
+  readonly #update: (update: Update) => Promise<ChargeResult>
   /** Large CARs take turns, page by page, and leave the other connections to requests. */
   readonly #inserting = pLimit(PAGES_AT_ONCE)
   readonly #closing = new AbortController()
   /** By account. */
-  readonly #freeing = new Map<string, Promise<boolean>>()
+  readonly #evicting = new Map<string, Promise<boolean>>()
   /** By digest. */
   readonly #scanning = new Map<string, Promise<unknown>>()
 
-  constructor(deps: IndexDeps) {
+  constructor(deps: IndexDeps, damage: DamageTracker) {
     this.#deps = deps
-    this.reconcile = createCharges(deps)
+    this.#damage = damage
+    this.#update = indexUpdater(deps)
     setMaxListeners(0, this.#closing.signal)
   }
 
-  get isClosed(): boolean {
-    return this.#closing.signal.aborted
-  }
-
-  scanner({ account }: Target, expectedSize: number): Scanner {
+  scanner({ account }: Holding, expectedSize: number): Scanner {
     const { database, policy, log } = this.#deps
-    const room = async (): Promise<number> => {
+    const maxRows = async (): Promise<number> => {
       const [row] = await database.sql<{ identity: string; quota: number | null }[]>`
         select identity, quota from upload.accounts where id = ${account}`
-      return row ? roomOf(row, policy) : 0
+      return row ? blockQuotaOf(row, policy) : 0
     }
-    return new Scanner(expectedSize, room, log)
+    return new Scanner(expectedSize, maxRows, log)
   }
 
-  /** Charges the holding. If that needs the room of what the account has removed, it is freed first. */
-  async charge(request: Request): Promise<Outcome> {
-    for (let isLastTry = false; ; isLastTry = !(await this.#freeSomeRoom(request.account))) {
-      const outcome = await this.reconcile(request)
-      if (outcome.status !== 'refused' || !outcome.couldFit || isLastTry) return outcome
+  /** Charges the holding. If that needs the quota of what the account has removed, that is evicted first. */
+  async charge(update: Update): Promise<ChargeResult> {
+    for (let isLastTry = false; ; isLastTry = !(await this.#evictSome(update.account))) {
+      const result = await this.#update(update)
+      if (result.status !== 'over-quota' || isLastTry) return result
     }
   }
 
-  /** Only for bytes that have the target's digest. */
-  async commit(target: Target, scanned: Scanned, { replace = false, signal }: CommitOptions = {}): Promise<Outcome> {
-    const { account, digest } = target
-    const { summary, rows } = scanned
-    const outcome = await this.charge({ account, digest, summary, page: rows?.onlyPage, replace })
-    if (outcome.status !== 'needs-rows' || outcome.id === undefined || !rows) return outcome
-    const inserted = { id: outcome.id, rows: await this.#insert(outcome.id, rows, signal) }
-    return this.reconcile({ account, digest, inserted })
+  /** Records a scan whose bytes have the holding's digest. Resolves to false if rows are needed and were not kept. */
+  async commit({ account, digest }: Holding, { summary, rows }: Scanned, replace = false): Promise<boolean> {
+    const page = rows?.onlyPage
+    const { status, isIndexed } = await this.charge({ account, digest, scan: { summary, page, replace } })
+    if (status !== 'charged' || (isIndexed && !replace) || page || summary.blocks === 0) return true
+    if (rows) await this.#insertRows(digest, rows)
+    return rows !== undefined
   }
 
-  /** Reads the blob of a stored holding, if the index needs that, or with `replace` in any case. */
-  async indexStored(target: Target, replace = false): Promise<Outcome> {
-    // Another holder's pass may leave nothing to do.
-    while (this.#scanning.has(target.digest)) await this.#scanning.get(target.digest)
-    const work = this.#indexStored(target, replace).finally(() => this.#scanning.delete(target.digest))
+  /** Scans the blob of a stored holding if the index needs that, or with `replace` in any case. */
+  async indexStored(holding: Holding, replace = false): Promise<void> {
+    const { digest } = holding
+    // The scan for another holder may leave nothing to do.
+    while (this.#scanning.has(digest)) await this.#scanning.get(digest)
+    const work = this.#indexStored(holding, replace).finally(() => this.#scanning.delete(digest))
     this.#scanning.set(
-      target.digest,
+      digest,
       work.catch(() => {}),
     )
     return work
   }
 
-  /** Works off a batch of the ledger's notes, and answers with their number. Two replicas that both do so do no harm. */
-  async applyChanges(account?: string): Promise<number> {
-    const { sql } = this.#deps.database
-    const changes = await sql<(Target & { seq: number })[]>`
-      select seq, account, encode(digest, 'hex') as digest from upload.holding_changes
-      ${account ? sql`where account = ${account}` : sql``} order by seq limit ${CHANGES_AT_ONCE}`
-    if (changes.length === 0) return 0
-    await this.reconcileAll(changes)
-    const done = listOf(changes.map(({ seq }) => seq))
-    await sql.batch([
-      byIndex(sql),
-      sql`delete from upload.holding_changes where seq = any(array(
-        select seq from upload.holding_changes where seq = any(${done}::text::bigint[]) order by seq for update))`,
-    ])
-    return changes.length
+  /** Follows a batch of the ledger's changes to holdings. Resolves to whether there may be more. */
+  async applyChanges(account?: string): Promise<boolean> {
+    const wanted = { account, limit: CHANGES_AT_ONCE }
+    const count = await consumeHoldingChanges(this.#deps.database.sql, wanted, (holdings) => this.updateAll(holdings))
+    return count === CHANGES_AT_ONCE
   }
 
-  /** A transaction's worth at a time, so that uploads do not queue behind them all. */
-  async reconcileAll(requests: Request[]): Promise<Outcome[]> {
-    return pLimit(REQUESTS_AT_ONCE).map(requests, (request) => this.reconcile(request))
+  /** One transaction's worth at a time, so that uploads do not wait behind them all. It evicts nothing by itself. */
+  async updateAll(updates: Update[]): Promise<void> {
+    await pLimit(UPDATES_AT_ONCE).map(updates, (update) => this.#update(update))
   }
 
-  /** Ends the reading of blobs. Uploads that are under way go on. */
+  /** Ends the scans of blobs. Uploads that are under way go on. */
   async close(): Promise<void> {
     this.#closing.abort()
     await Promise.all(this.#scanning.values())
   }
 
-  async #indexStored({ account, digest }: Target, replace: boolean): Promise<Outcome> {
+  async #indexStored({ account, digest }: Holding, replace: boolean): Promise<void> {
     const { database, store } = this.#deps
     const { signal } = this.#closing
     signal.throwIfAborted()
-    const target = { account, digest }
-    const outcome = await this.charge(target)
-    if (outcome.status === 'unheld' || (outcome.status !== 'needs-rows' && !replace)) return outcome
+    const holding = { account, digest }
+    const result = await this.charge(holding)
+    if (!result.isStored || !(needsScan(result) || replace)) return
 
-    const [content] = await database.sql<{ blob: string; size: number }[]>`
-      select blob, size from upload.contents where digest = decode(${digest}, 'hex')`
-    const chunks = content && (await store.read(content.blob))
-    if (!content || !chunks) throw new Error(`The blob of ${linkTo(digest)} is missing`)
-    const scanner = this.scanner(target, content.size)
+    const [content] = await database.sql<(Content & { damaged: boolean })[]>`
+      select ${CONTENT_COLUMNS(database.sql)}, damaged from upload.contents where digest = decode(${digest}, 'hex')`
+    const failure = (state: string): Error => new Error(`The blob of ${linkTo(digest)} ${state}`)
+    if (!content) throw failure('is missing')
+    if (content.damaged && !replace) throw failure('is damaged')
+    const scanner = this.scanner(holding, content.size)
     try {
-      for await (const chunk of addAbortSignal(signal, chunks)) await scanner.update([chunk])
-      if ((await scanner.digest()) !== digest) throw new Error(`The blob of ${linkTo(digest)} does not match its CID`)
-      const committed = await this.commit(target, scanner.result(), { replace, signal })
-      if (committed.status === 'needs-rows') throw new Error(`The rows of ${linkTo(digest)} could not be kept`)
-      return committed
+      for await (const chunk of readExtent(store, { ...content, start: 0 }, { signal })) await scanner.update([chunk])
+      if ((await scanner.digest()) !== digest) throw new BadRead('changed')
+      if (!(await this.commit(holding, scanner.result(), replace))) throw failure('has more rows than could be kept')
+    } catch (error) {
+      const fault = faultOf(error)
+      if (!fault) throw error
+      await this.#damage.report(content, fault)
+      throw failure(fault === 'changed' ? 'does not match its CID' : `is ${fault}`)
     } finally {
       await scanner.close()
     }
   }
 
-  /** Answers with the number of rows that the CAR then has. */
-  async #insert(car: number, rows: Spool, signal?: AbortSignal): Promise<number> {
+  /** The CAR counts as complete only if it has kept its ID throughout, since a new ID means that rows were dropped. */
+  async #insertRows(digest: string, rows: RowBuffer): Promise<void> {
     const { sql } = this.#deps.database
+    const [car] = await sql<{ id: number | null }[]>`select id from upload.cars where digest = decode(${digest}, 'hex')`
+    if (!car?.id) return
     const pages = rows.pages()
     const insertSome = async (): Promise<void> => {
       for await (const page of pages) {
-        signal?.throwIfAborted()
         await this.#inserting(() =>
-          sql.batch([byIndex(sql), withoutWaitingForDisk(sql), insertPages(sql, [{ ...page, car }])]),
+          sql.batch([byIndex(sql), asynchronousCommit(sql), insertPages(sql, [{ ...page, digest }])]),
         )
       }
     }
     await Promise.all(Array.from({ length: PAGES_AT_ONCE }, insertSome))
-    const [, [{ count }]] = await sql.batch([
+    await sql.batch([
       byIndex(sql),
-      sql<[{ count: number }]>`select count(*) from upload.blocks where car = ${car} and size >= 0`,
+      sql`update upload.cars set complete = true, rows = (select count(*) from upload.blocks where car = ${car.id} and size >= 0)
+        where id = ${car.id}`,
     ])
-    return count
   }
 
-  /** One bounded step, which all who wait for this account's room share. Answers whether it got anywhere. */
-  #freeSomeRoom(account: string): Promise<boolean> {
-    const step = this.#freeing.get(account) ?? this.#evict(account).finally(() => this.#freeing.delete(account))
-    this.#freeing.set(account, step)
+  /** One bounded step, shared by all who wait for this account's quota. Resolves to whether it made progress. */
+  #evictSome(account: string): Promise<boolean> {
+    const step = this.#evicting.get(account) ?? this.#evict(account).finally(() => this.#evicting.delete(account))
+    this.#evicting.set(account, step)
     return step
   }
 
   async #evict(account: string): Promise<boolean> {
     const { sql } = this.#deps.database
     if (await deleteStaleRows(sql, account)) return true
-    const changes = await this.applyChanges(account)
-    const ending = await sql<Target[]>`
-      select account, encode(digest, 'hex') as digest from upload.charges g
-      where account = ${account} and ends_at is not null and (state = 'left' or not exists (
-        select from upload.holdings where digest = g.digest and account = g.account ${perRow(sql)}))
-      order by ends_at limit ${REQUESTS_AT_ONCE}`
-    await this.reconcileAll(ending.map((target) => ({ ...target, evict: true })))
-    return ending.length > 0 || changes === CHANGES_AT_ONCE
+    const hasMoreChanges = await this.applyChanges(account)
+    const evictable = await evictableCharges(sql, account, UPDATES_AT_ONCE)
+    await this.updateAll(evictable.map((holding) => ({ ...holding, evict: true })))
+    return evictable.length > 0 || hasMoreChanges
   }
-}
-
-interface CommitOptions {
-  replace?: boolean
-  signal?: AbortSignal
 }

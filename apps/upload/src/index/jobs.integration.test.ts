@@ -14,13 +14,13 @@ const backlog = async ({ deps }) =>
   (await deps.metrics.getSingleMetric('carport_upload_index_backlog').get()).values[0].value
 const runTask = ({ index }, name) => index.jobs.find((job) => job.name === name).run()
 
-/** A database with the tables of the first release. */
-async function releasedDatabase() {
+/** A database with the tables of the first or the second release. */
+async function releasedDatabase(release) {
   const folder = scratchFolder()
   cpSync('drizzle/upload', folder, { recursive: true })
   const path = join(folder, 'meta/_journal.json')
   const journal = JSON.parse(readFileSync(path, 'utf8'))
-  writeFileSync(path, JSON.stringify({ ...journal, entries: journal.entries.slice(0, 1) }))
+  writeFileSync(path, JSON.stringify({ ...journal, entries: journal.entries.slice(0, release) }))
   const database = openDatabase(await freshDatabaseUrl())
   onTestFinished(database.close)
   await migrate(database, 'upload', folder)
@@ -28,7 +28,7 @@ async function releasedDatabase() {
 }
 
 test('what the first release had stored opens by its root', async () => {
-  const database = await releasedDatabase()
+  const database = await releasedDatabase(1)
   const { sql } = database
   const { store, replica } = await testIndex()
   const page = rawBlock(Buffer.from('from before'))
@@ -51,6 +51,36 @@ test('what the first release had stored opens by its root', async () => {
   expect(await backlog(upgraded)).toBe(0)
 })
 
+test('the index of the second release is served without checksums, and its waiting CARs are queued', async () => {
+  const database = await releasedDatabase(2)
+  const { sql } = database
+  const { store, replica, status } = await testIndex()
+  const [indexed, waiting] = [contentWith(...randomBlocks(1)), contentWith(...randomBlocks(1))]
+  const account = randomUUID()
+  const digest = (car) => Buffer.from(digestOf(car), 'hex')
+  await sql`insert into upload.accounts (id, identity, created) values (${account}, 'mailto:old@example.org', 1)`
+  for (const car of [indexed, waiting]) {
+    await store.write(`${digestOf(car)}-0`, [car.bytes], car.size)
+    await sql`insert into upload.contents (digest, size, blob, holders) values (${digest(car)}, ${car.size}, ${`${digestOf(car)}-0`}, 1)`
+    await sql`insert into upload.holdings (digest, account, key, added, size) values (${digest(car)}, ${account}, 1, 1, ${car.size})`
+  }
+  await sql`insert into upload.cars (digest, id, blocks, complete, rows, is_car) values (${digest(indexed)}, 7, 1, true, 1, true)`
+  await sql`insert into upload.blocks values (${Buffer.from(indexed.blocks[0].cid.multihash.bytes)}, 7, ${indexed.size - 20}, 20)`
+  await sql`insert into upload.block_usage values (${account}, 4)`
+  await sql`
+    insert into upload.charges (digest, account, state, blocks, scan_at, ends_at) values
+      (${digest(indexed)}, ${account}, 'paid', 1, null, null), (${digest(waiting)}, ${account}, 'unscanned', 0, 1, null),
+      (sha256('removed'), ${account}, 'left', 3, null, 1)`
+
+  await migrate(database, 'upload', 'drizzle/upload')
+  const upgraded = await replica({ database })
+  const statuses = () => Promise.all([indexed, waiting].map(({ blocks }) => status(blocks[0], upgraded)))
+  expect([await statuses(), await backlog(upgraded)]).toEqual([['served', 'missing'], 1])
+  await upgraded.runJobs()
+  expect(await statuses()).toEqual(['served', 'served'])
+  expect([...(await sql`select blocks from upload.block_usage`)]).toEqual([{ blocks: 2 }])
+})
+
 test('a CAR that waits to be indexed says so, and an Add of it opens it', async () => {
   const upload = await testIndex()
   const alice = await upload.join()
@@ -58,7 +88,7 @@ test('a CAR that waits to be indexed says so, and an Add of it opens it', async 
   for (const car of [wanted, other]) await alice.store(car)
   await upload.forgetIndex()
   expect(await alice.get(wanted)).toMatchObject({ status: 'ok', unopenable: 'indexing' })
-  await runTask(upload, 'holdings that the index lacks')
+  await runTask(upload, 'changed holdings')
   expect(await backlog(upload)).toBe(2)
 
   expect(await alice.add(wanted, { details: true })).toMatchObject({ root: wanted.blocks[0].cid, kind: 'file' })
@@ -67,26 +97,13 @@ test('a CAR that waits to be indexed says so, and an Add of it opens it', async 
   expect([await upload.status(other.blocks[1]), await backlog(upload)]).toEqual(['served', 0])
 })
 
-test('the walk reaches holdings past its first batch', async () => {
-  const upload = await testIndex({ balanced: false })
-  await upload.sql`
-    insert into upload.holdings (digest, account, key, added, size)
-    select sha256(int4send(n / 3)), gen_random_uuid(), n, 1, 1 from generate_series(1, 1100) n`
-  while (await runTask(upload, 'holdings that the index lacks'));
-  expect(await backlog(upload)).toBe(1100)
-})
-
-test('indexing that was cut off is taken up when its lease ends', async () => {
-  const { join, sql, status, runJobs, clock, rows } = await testIndex({ quota: 2000 * 1024 })
+test('indexing that was cut off is taken up again', async () => {
+  const { join, sql, status, runJobs, rows } = await testIndex({ quota: 2000 * 1024 })
   const alice = await join()
   const car = await alice.store(contentWith(...randomBlocks(1500)))
-  await runJobs()
   await sql`delete from upload.blocks where start > 50000`
   await sql`update upload.cars set complete = false`
-  await sql`update upload.charges set scan_at = ${clock.time + 10_000}`
-  await runJobs()
   expect([(await alice.get(car)).unopenable, await status(car.blocks[1499])]).toEqual(['indexing', 'missing'])
-  clock.advance(10_000)
   await runJobs()
   expect([(await alice.get(car)).unopenable, await status(car.blocks[1499]), await rows()]).toEqual([
     undefined,
@@ -107,8 +124,11 @@ test('a damaged blob is not indexed, keeps no other waiting, and is tried again'
   expect([await status(damaged.blocks[0]), await status(sound.blocks[0])]).toEqual(['missing', 'served'])
   expect(logs.join()).toContain(`The blob of ${damaged.link} does not match its CID`)
   await store.write(blob, [damaged.bytes], damaged.size)
-  clock.advance(MINUTE)
-  await runJobs()
+  // The first round clears the mark, and the second indexes the CAR.
+  for (let round = 0; round < 2; round++) {
+    clock.advance(MINUTE)
+    await runJobs()
+  }
   expect(await status(damaged.blocks[0])).toBe('served')
 })
 

@@ -1,11 +1,11 @@
 // Rebuilds the index from the holdings and the blobs, beside running replicas. It trusts nothing that the index says.
 import pLimit from 'p-limit'
 import { byIndex, type Sql } from '#server'
-import type { Target } from '../ledger/arrive.ts'
-import type { IndexDeps } from './dependencies.ts'
+import { recountBlockUsage } from '../ledger/block-quota-queries.ts'
+import type { Holding, IndexDeps } from './dependencies.ts'
 import { Indexer } from './indexer.ts'
-import { deleteStaleRows } from './stale-rows.ts'
-import { lock } from './statements.ts'
+import { DamageTracker } from './integrity/damage.ts'
+import { deleteStaleRows } from './rows.ts'
 
 const BATCH = 200
 const AT_ONCE = 8
@@ -25,29 +25,7 @@ export const strayIds = (sql: Sql) => sql<{ car: number }[]>`
   select car from ids where not exists (select from upload.cars where id = ids.car)
     and not exists (select from upload.stale_blocks where car = ids.car)`
 
-/** The accounts whose counter differs from their charges. One that was deleted has no identity. */
-export const wrongUsage = (sql: Sql) => sql<
-  { account: string; identity: string | null; counted: number; charged: number }[]
->`
-  select * from (
-    select account, (select identity from upload.accounts where id = account), coalesce(u.blocks, 0) as counted,
-      coalesce(g.blocks, 0)::bigint as charged
-    from upload.block_usage u full join (
-      select account, sum(blocks) as blocks from upload.charges where state in ('paid', 'left') group by account) g using (account)
-  ) compared where counted <> charged`
-
-async function recount(sql: Sql): Promise<void> {
-  for (const { account } of await wrongUsage(sql)) {
-    await sql.batch([
-      lock(sql, 'account', [account]),
-      sql`delete from upload.block_usage where account = ${account}`,
-      sql`insert into upload.block_usage select account, sum(blocks) from upload.charges
-        where account = ${account} and state in ('paid', 'left') group by account having sum(blocks) > 0`,
-    ])
-  }
-}
-
-/** The stored holdings of the next CARs, those that pay already first. */
+/** The stored holdings of the next CARs, those that are charged already first. */
 async function nextHoldings(sql: Sql, after: string): Promise<{ digest: string; accounts: string[] }[]> {
   const [, page] = await sql.batch([
     byIndex(sql),
@@ -64,14 +42,14 @@ async function nextHoldings(sql: Sql, after: string): Promise<{ digest: string; 
 /** A CAR of a thousand blocks or more cannot be opened while its new rows are written. `onFailure` does not stop it. */
 export async function reindex(deps: IndexDeps, onFailure: (error: unknown) => void): Promise<Reindexed> {
   const { sql } = deps.database
-  const indexer = new Indexer(deps)
+  const indexer = new Indexer(deps, new DamageTracker(deps))
   const done = { cars: 0, failed: 0 }
   await sql`
     insert into upload.stale_blocks (car, account, blocks) select car, ${NO_ONE}, 0 from (${strayIds(sql)}) stray
     on conflict do nothing`
-  await recount(sql)
+  await recountBlockUsage(sql)
 
-  async function rebuild(holdings: Target[]): Promise<void> {
+  async function rebuild(holdings: Holding[]): Promise<void> {
     if (holdings.length === 0) return
     try {
       for (const [index, holding] of holdings.entries()) await indexer.indexStored(holding, index === 0)

@@ -12,12 +12,12 @@ import { encodeCar, linkOf, sha256, toHex } from '#protocol'
 import { createLog } from '#server'
 import { randomBlocks } from '#test/blocks'
 import { carOf, carV2, rawBlock, unixFsBlock } from '#test/cars'
+import { RowBuffer } from './row-buffer.ts'
 import { Scanner } from './scanner.ts'
-import { Spool } from './spool.ts'
 
 /** The summary, and what each row points at. */
-async function scan(bytes, { step = bytes.length, room = 1e6 } = {}) {
-  const scanner = new Scanner(bytes.length, async () => room, createLog('silent'))
+async function scan(bytes, { step = bytes.length, maxRows = 1e6 } = {}) {
+  const scanner = new Scanner(bytes.length, async () => maxRows, createLog('silent'))
   try {
     for (let at = 0; at < bytes.length; at += step) {
       // The caller may reuse or free what it has handed over.
@@ -136,20 +136,20 @@ test.each([
   }
 })
 
-test('rows past the room are counted, and not kept', async () => {
-  expect(await scan(carOf(...randomBlocks(2500)), { room: 1500 })).toMatchObject({ blocks: 2500, found: [] })
+test('rows past the quota are counted, and not kept', async () => {
+  expect(await scan(carOf(...randomBlocks(2500)), { maxRows: 1500 })).toMatchObject({ blocks: 2500, found: [] })
 })
 
-test('a spool gives back all its rows, also those that memory had no room for', async () => {
-  const spool = new Spool()
+test('a row buffer gives back all its rows, also those that did not fit in memory', async () => {
+  const buffer = new RowBuffer()
   const key = (n) => String(n).padStart(132, '0')
   for (let n = 0; n < 110_500; n++) {
-    spool.add({ key: key(n), start: n, size: 1 })
-    if (spool.needsFlush) await spool.flush()
+    buffer.add({ key: key(n), start: n, size: 1 })
+    if (buffer.needsFlush) await buffer.flush()
   }
   const right = new Set()
-  for await (const { keys, starts } of spool.pages())
+  for await (const { keys, starts } of buffer.pages())
     for (const [index, start] of starts.entries()) if (keys[index] === key(start)) right.add(start)
-  await spool.close()
+  await buffer.close()
   expect(right.size).toBe(110_500)
 })

@@ -17,6 +17,7 @@ test('with nothing set, all is embedded and on loopback', () => {
     gracePeriod: 86_400_000,
     trashPeriod: 604_800_000,
     partBytes: 67_108_864,
+    scrubRate: 1_048_576,
     gateway: { enabled: true, subdomainUrl: 'http://localhost:8787', maxAge: 300_000 },
     libp2pListen: [],
   })
@@ -32,6 +33,7 @@ test.each([
   ['CARPORT_GRACE_PERIOD', '2h', { gracePeriod: 7_200_000, trashPeriod: 7_200_000 }],
   ['CARPORT_TRASH_PERIOD', '30d', { gracePeriod: 86_400_000, trashPeriod: 2_592_000_000 }],
   ['CARPORT_PART_BYTES', '5MiB', { partBytes: 5_242_880 }],
+  ['CARPORT_SCRUB_RATE', '0', { scrubRate: 0 }],
   ['CARPORT_GATEWAY', 'false', { gateway: { enabled: false } }],
   ['CARPORT_GATEWAY_MAX_AGE', '0', { gateway: { maxAge: 0 } }],
   ['CARPORT_GATEWAY_URL', 'https://Example.net/', { gateway: { subdomainUrl: 'https://example.net' } }],

@@ -78,6 +78,7 @@ export function toSettings(env: Env) {
     gracePeriod: gracePeriod ?? DAY,
     trashPeriod: read('CARPORT_TRASH_PERIOD', kinds.duration) ?? gracePeriod ?? 7 * DAY,
     partBytes: read('CARPORT_PART_BYTES', kinds.partSize) ?? 64 * 2 ** 20,
+    scrubRate: read('CARPORT_SCRUB_RATE', kinds.size) ?? 2 ** 20,
     gateway: readGateway(read, publicUploadUrl, verifierUrl),
     libp2pListen: read('CARPORT_LIBP2P_LISTEN', kinds.listOf(kinds.multiaddr)) ?? [],
     allowNetworks: read('CARPORT_ALLOW_NETWORKS', kinds.listOf(kinds.network)) ?? [],

@@ -1,9 +1,9 @@
 // The store against the rows. Uploads and background jobs go on meanwhile, so whatever looks wrong is looked at again.
 import pLimit from 'p-limit'
-import { perRow, type Sql } from '#server'
+import { createLog, perRow, type Sql } from '#server'
 import { linkTo } from '../../database/digest.ts'
+import { type Content, DamageTracker, type Fault } from '../../index/integrity/damage.ts'
 import { blobPath } from '../../store/blob.ts'
-import { measure } from '../../store/measure.ts'
 import type { BlobStore } from '../../store/store.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import type { Findings } from './findings.ts'
@@ -12,19 +12,17 @@ import { SHARDS } from './shards.ts'
 
 const AT_ONCE = 8
 
-interface Row {
-  digest: string
-  size: number
-  blob: string
+const FAULTS: Record<Fault, string> = {
+  missing: 'is missing',
+  unreadable: 'cannot be read',
+  changed: 'does not match the CID',
+  truncated: 'is too short',
+  'too long': 'is too long',
 }
 
-async function damageOf(store: BlobStore, { digest, size, blob }: Row, hash: boolean): Promise<string | undefined> {
-  const found = await store.size(blob)
-  if (found !== size) return found === undefined ? 'is missing' : `has ${found} bytes, not ${size}`
-  if (!hash) return undefined
-  const bytes = await store.read(blob)
-  if (!bytes) return 'is missing'
-  return (await measure(bytes, size)).digest === digest ? undefined : 'does not match the CID'
+async function describeFault(store: BlobStore, { blob, size }: Content, fault: Fault): Promise<string> {
+  const found = fault === 'truncated' || fault === 'too long' ? await store.size(blob) : undefined
+  return found === undefined ? FAULTS[fault] : `has ${found} bytes, not ${size}`
 }
 
 /** Those of these blobs that are neither content nor listed for deletion. A blob passes between the two atomically. */
@@ -38,7 +36,7 @@ async function unrecorded(sql: Sql, blobs: string[]): Promise<string[]> {
   return rows.map(({ blob }) => blob)
 }
 
-/** Compares sizes; with `hash`, reads every byte as well. */
+/** Compares sizes, and hashes the CARs that are marked as damaged, or with `hash` all. It sets and clears marks. */
 export async function checkBytes(
   deps: AdminDeps,
   { store, hash }: { store: BlobStore; hash: boolean },
@@ -46,13 +44,14 @@ export async function checkBytes(
 ): Promise<string> {
   const { sql } = deps.database
   const limit = pLimit(AT_ONCE)
-  let [count, bytes] = [0, 0]
+  const damage = new DamageTracker({ ...deps, store, log: createLog('silent') })
+  let [count, bytes, isOutage] = [0, 0, false]
   for (const { prefix, from, to } of SHARDS) {
-    const rows = await sql<Row[]>`
-      select encode(digest, 'hex') as digest, size, blob from upload.contents
+    const rows = await sql<(Content & { damaged: boolean })[]>`
+      select encode(digest, 'hex') as digest, size, blob, damaged from upload.contents
       where digest between decode(${from}, 'hex') and decode(${to}, 'hex')`
     const listed = await store.list(prefix)
-    const suspects = rows.filter(({ blob, size }) => hash || listed.get(blob) !== size)
+    const suspects = rows.filter(({ blob, size, damaged }) => hash || damaged || listed.get(blob) !== size)
     for (const { blob, size } of rows) {
       listed.delete(blob)
       bytes += size
@@ -60,11 +59,12 @@ export async function checkBytes(
     count += rows.length
 
     await limit.map(suspects, async (row) => {
-      const damage = await damageOf(store, row, hash)
-      if (!damage) return
+      const verdict = await (hash || row.damaged ? damage.checkHash(row) : damage.checkSize(row))
+      if (verdict.status === 'intact') return
+      isOutage ||= verdict.status === 'outage'
       const [still] = await sql<{ holders: number }[]>`
         select holders from upload.contents where digest = decode(${row.digest}, 'hex') and blob = ${row.blob}`
-      const text = `${linkTo(row.digest)}: its blob ${blobPath(row.blob)} ${damage}.`
+      const text = `${linkTo(row.digest)}: its blob ${blobPath(row.blob)} ${await describeFault(store, row, verdict.fault)}.`
       if (still?.holders) findings.fault(text)
       else if (still) findings.warn(`${text} No one holds it.`)
     })
@@ -72,6 +72,11 @@ export async function checkBytes(
       const gone = blob.startsWith(prefix) && (await store.size(blob)) === undefined
       if (!gone) findings.warn(`The blob ${prefix}/${blob} has no row, so it is never served or deleted.`)
     })
+  }
+  if (isOutage) {
+    findings.warn(
+      'Most blobs are missing, so they were not marked as damaged. Is the store mounted, and the right one?',
+    )
   }
   await checkLeftovers(deps, store, findings)
   if (store.space) {

@@ -47,6 +47,7 @@ test('the check warns of a backlog, and reindex names a CAR whose blob is gone a
   await store.remove((await sql`select blob from upload.contents`)[0].blob)
   const car = await alice.store(contentWith(...randomBlocks(1)))
   await forgetIndex()
+  await deps.index.jobs.find(({ name }) => name === 'changed holdings').run()
   expect((await run(checkIndex, deps)).warnings).toEqual([expect.stringContaining('wait to be indexed: 2.')])
   const failures = []
   expect(await reindex(deps, ({ message }) => failures.push(message))).toEqual({ cars: 1, failed: 1 })

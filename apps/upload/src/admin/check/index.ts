@@ -1,7 +1,9 @@
 // The block index against itself and the holdings. Each comparison is one statement, so changes under way cannot upset it.
 import type { Sql } from '#server'
 import { linkTo } from '../../database/digest.ts'
-import { strayIds, wrongUsage } from '../../index/reindex.ts'
+import { strayIds } from '../../index/reindex.ts'
+import { SCAN_JOB } from '../../index/updates.ts'
+import { wrongBlockUsage } from '../../ledger/block-quota-queries.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import type { Findings } from './findings.ts'
 import { SHARDS } from './shards.ts'
@@ -23,18 +25,20 @@ async function checkShard(sql: Sql, { from, to }: (typeof SHARDS)[number], findi
     findings.fault(`${linkTo(digest)} has ${found} of its ${rows} blocks in the index. ${REPAIR}`)
   }
   const [holdings] = await sql<[Omit<Tally, 'blocks'> & { lost: number }]>`
-    select count(*) filter (where state is null or scan_at is not null) as waiting,
+    select count(*) filter (where state is null or queued and complete is not true) as waiting,
       count(*) filter (where state = 'refused') as refused,
-      count(*) filter (where state = 'paid' and scan_at is null and ends_at is null and complete is not true) as lost
+      count(*) filter (where state = 'paid' and not queued and ends_at is null and complete is not true) as lost
     from (select distinct digest, account from upload.holdings where ${inShard()} and upload is null) h
-      left join upload.charges using (digest, account) left join upload.cars using (digest)
+      left join upload.charges using (digest, account) left join upload.cars using (digest),
+      lateral (select exists (
+        select from upload.jobs where kind = ${SCAN_JOB} and key = encode(h.digest, 'hex') || ' ' || h.account) as queued) j
     where not exists (select from upload.holding_changes n where n.digest = h.digest and n.account = h.account)`
   if (holdings.lost > 0) findings.fault(`${holdings.lost} holdings pay for blocks that the index lacks. ${REPAIR}`)
   return { ...holdings, blocks: cars.reduce((sum, { found }) => sum + found, 0) }
 }
 
 export async function checkIndex({ database: { sql } }: AdminDeps, findings: Findings): Promise<string> {
-  for (const { account, identity, counted, charged } of await wrongUsage(sql)) {
+  for (const { account, identity, counted, charged } of await wrongBlockUsage(sql)) {
     findings.fault(
       `${identity ?? account}: ${counted} blocks are counted, but its charges come to ${charged}. ${REPAIR}`,
     )
@@ -51,6 +55,6 @@ export async function checkIndex({ database: { sql } }: AdminDeps, findings: Fin
       `Holdings that wait to be indexed: ${all.waiting}. If that does not fall, see the upload service's log.`,
     )
   }
-  const refused = all.refused > 0 ? `; holdings past their account's room: ${all.refused}` : ''
+  const refused = all.refused > 0 ? `; holdings over their account's block quota: ${all.refused}` : ''
   return `${all.blocks} ${all.blocks === 1 ? 'block' : 'blocks'}${refused}`
 }

@@ -20,7 +20,9 @@ export const cars = upload.table(
     kind: text('kind'),
     fileSize: number('file_size'),
     entry: text('entry'),
-    /** While no one pays for it: when a background job next looks whether its bytes are gone. */
+    /** The CRC-32 of each 128 KiB of a CAR over 1 MiB. For one from before 0.3.0, its first download or scrub adds them. */
+    checksums: bytes('checksums'),
+    /** While no holding is charged for it: when a background job next checks whether it has been erased. */
     due: number('due'),
   },
   (t) => [index('cars_root').on(t.rootHash), index('cars_due').on(t.due).where(sql`${t.due} is not null`)],
@@ -34,6 +36,8 @@ export const blocks = upload.table(
     car: number('car').notNull(),
     start: number('start').notNull(),
     size: number('size').notNull(),
+    /** The block's CRC-32. Null in rows from before 0.3.0. */
+    checksum: integer('checksum'),
   },
   (t) => [
     primaryKey({ columns: [t.hash, t.car] }),
@@ -42,23 +46,23 @@ export const blocks = upload.table(
   ],
 )
 
-/** What one account's holding pays for the rows of a CAR. */
+/** What one account's holding is charged for the blocks of a CAR. Only `ledger/block-quota.ts` writes it. */
 export const charges = upload.table(
   'charges',
   {
     digest: hex('digest').notNull(),
     account: uuid('account').notNull(),
-    /** See `Charge`. */
+    /**
+     * `paid`: the blocks count against the quota. `retained`: they still do although the holding is gone, so that a Restore
+     * opens at once. `refused`: they do not fit.
+     */
     state: text('state').notNull(),
     blocks: number('blocks').notNull(),
-    /** Its place in the queue of blobs to scan, or the end of a replica's lease on it. */
-    scanAt: number('scan_at'),
     /** While the holding is not stored: when the charge ends. */
     endsAt: number('ends_at'),
   },
   (t) => [
     primaryKey({ columns: [t.digest, t.account] }),
-    index('charges_scan').on(t.scanAt).where(sql`${t.scanAt} is not null`),
     index('charges_ends').on(t.endsAt).where(sql`${t.endsAt} is not null`),
     index('charges_ending').on(t.account, t.endsAt).where(sql`${t.endsAt} is not null`),
     index('charges_refused').on(t.account, t.blocks).where(sql`${t.state} = 'refused'`),
@@ -71,7 +75,7 @@ export const blockUsage = upload.table('block_usage', {
   blocks: number('blocks').notNull(),
 })
 
-/** Rows of `blocks` to delete. Those that are left count against the room of the account that paid last. */
+/** Rows of `blocks` to delete. Until then they count against the quota of the account that was charged last. */
 export const staleBlocks = upload.table(
   'stale_blocks',
   { car: number('car').primaryKey(), account: uuid('account').notNull(), blocks: number('blocks').notNull() },

@@ -6,9 +6,8 @@ import { MAX_BLOCK_BYTES } from '#dag'
 import { contentWith, digestOf, randomBlocks, statusIn, testIndex } from '#test/blocks'
 import { carV2, rawBlock, unixFsBlock } from '#test/cars'
 import { contentOf } from '#test/keys'
+import { createBlockIndex } from '../block-index.ts'
 import { setBlockBlocked } from '../blocklist.ts'
-import { markSent } from './sent.ts'
-import { createSources } from './sources.ts'
 
 const MiB = 2 ** 20
 const cidsOf = (blocks) => blocks.map(({ cid }) => cid)
@@ -125,13 +124,13 @@ test('neighbours are read together, and only a little ahead of the consumer', as
 })
 
 test('for a bucket the reads are longer, and get shorter when many readers stall', async () => {
-  const { join, database, store } = await testIndex({ quota: 100 * MiB })
+  const { join, deps, store } = await testIndex({ quota: 100 * MiB })
   const [small, large] = [randomBlocks(200, 1000), randomBlocks(16, MiB)]
   await (await join()).store(contentWith(...small, ...large))
   const readRange = vi.fn((...range) => store.readRange(...range))
-  const sources = createSources({ database, store: { kind: 's3', readRange } })
+  const sources = createBlockIndex({ ...deps, store: { remote: true, readRange } }).sources
   const lengths = () => readRange.mock.calls.splice(0).map(([, , length]) => Math.round(length / MiB))
-  for (const block of small) expect(await statusIn(sources.public(), block)).toBe('served')
+  expect(same(await collect(sources.public().getMany(cidsOf(small))), small)).toBe(true)
   expect(lengths()).toEqual([0])
 
   const stalled = Array.from({ length: 30 }, () => new AbortController())
@@ -145,20 +144,6 @@ test('for a bucket the reads are longer, and get shorter when many readers stall
   expect(lengths()).toEqual([8, 8])
 })
 
-test('large blocks are freed once all of their read is sent, and cached ones never', async () => {
-  const { join, index, status } = await testIndex({ quota: 100 * MiB })
-  const [[small], [one, two]] = [randomBlocks(1, 100_000), randomBlocks(2, 200_000)]
-  await (await join()).store(contentWith(small, one, two))
-  const [wanted, given] = [[small, one, one, two], []]
-  for await (const bytes of index.sources.public().getMany(cidsOf(wanted))) given.push(bytes)
-  for (const [at, bytes] of given.entries()) {
-    expect(same([bytes], [wanted[at]])).toBe(true)
-    markSent(bytes)
-  }
-  expect(given.map(({ length }) => length)).toEqual([100_000, 0, 0, 0])
-  expect([await status(small), await status(one)]).toEqual(['served', 'served'])
-})
-
 test('a block too large for memory is read in pieces', async () => {
   const { join, index, status } = await testIndex({ quota: 100 * MiB })
   const [block] = randomBlocks(1, MAX_BLOCK_BYTES + 1)
@@ -166,7 +151,7 @@ test('a block too large for memory is read in pieces', async () => {
   const source = index.sources.public()
   expect([await status(block), await source.size(block.cid)]).toEqual(['missing', MAX_BLOCK_BYTES + 1])
   const pieces = await collect(source.read(block.cid, 7, Number.POSITIVE_INFINITY))
-  expect(Math.max(...pieces.map(({ length }) => length))).toBe(192 * 1024)
+  expect(Math.max(...pieces.map(({ length }) => length))).toBe(128 * 1024)
   expect(same(pieces, [{ bytes: block.bytes.subarray(7) }])).toBe(true)
 })
 
@@ -183,7 +168,7 @@ test('a read goes on when its blob gives way to a newer copy, and fails when the
   }
   expect(same(got, car.blocks)).toBe(true)
   await store.remove(`${blob}0`)
-  await expect(index.sources.public().get(car.blocks[0].cid)).rejects.toThrow('A blob is missing')
+  await expect(index.sources.public().get(car.blocks[0].cid)).rejects.toThrow('damaged or missing')
 })
 
 test('reading stops when the signal aborts', async () => {
@@ -194,4 +179,28 @@ test('reading stops when the signal aborts', async () => {
   await reading.next()
   controller.abort(new Error('gone'))
   await expect(reading.next()).rejects.toThrow('gone')
+})
+
+test('the public source takes further locators, and the blocklist holds for what they find', async () => {
+  const { join, deps, sql, store } = await testIndex()
+  const [item, other] = randomBlocks(2)
+  await (await join()).store(contentWith(item))
+  const copy = { digest: '00', blob: 'aa-other', start: 0, size: other.bytes.length, checksum: null }
+  await store.write(copy.blob, [other.bytes], copy.size)
+  const locator = async (key) => (key === Buffer.from(other.cid.multihash.bytes).toString('hex') ? copy : undefined)
+  const { sources } = createBlockIndex({ ...deps, publicLocators: () => [locator] })
+  const blocks = [item, other, item]
+  expect(same(await collect(sources.public().getMany(cidsOf(blocks))), blocks)).toBe(true)
+  expect(await statusIn(sources.of([locator]), item)).toBe('missing')
+  await setBlockBlocked(sql, other.cid, true)
+  expect(await statusIn(sources.public(), other)).toBe('blocked')
+})
+
+test('the owner of a block is an account that holds it publicly', async () => {
+  const { join, index, holdingOf } = await testIndex()
+  const [alice, bob, car] = [await join(), await join(), contentWith(...randomBlocks(2))]
+  await alice.store(car, { private: true })
+  expect(await index.ownerOf(car.blocks[1].cid)).toBeUndefined()
+  await bob.store(car)
+  expect(await index.ownerOf(car.blocks[1].cid)).toBe((await holdingOf(bob, car)).account)
 })

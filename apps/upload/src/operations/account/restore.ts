@@ -40,7 +40,7 @@ export const restore = define<Restore, Restored | Refusal>({
     ...inLedger(apply),
     async answers({ index, now }, calls, outcomes) {
       const restored = calls.filter((_, place) => outcomes[place]?.can === 'ok/restore')
-      if (restored.length > 0) await index.settle(restored.map((call) => intentOf(call, now())))
+      if (restored.length > 0) await index.ensureIndexed(restored.map((call) => intentOf(call, now())))
       return outcomes
     },
   },

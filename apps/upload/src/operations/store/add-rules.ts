@@ -30,6 +30,7 @@ export interface Stored extends Target {
   can: 'stored'
   op: Add
   size: number
+  blob: string
   added: number
   private: boolean
   /** Whether the account held it before this Add. */
@@ -159,7 +160,7 @@ function requestBytes(attempt: Attempt): Pending | Refusal {
   return { can: 'pending', slot, parts: (inParts && upload.parts) || undefined, since: state.now }
 }
 
-function stored({ state, intent }: Attempt, item: Item, existing: boolean): Stored {
+function stored({ state, intent }: Attempt, item: Item, { blob }: Content, existing: boolean): Stored {
   const { op, account, digest, key, uploader } = intent
   const listing = item.listings.get(key)
   const name = uploader === OWNER ? (listing?.name ?? undefined) : undefined
@@ -170,6 +171,7 @@ function stored({ state, intent }: Attempt, item: Item, existing: boolean): Stor
     account,
     digest,
     size: item.size,
+    blob,
     added,
     private: item.private,
     existing,
@@ -190,7 +192,7 @@ function addExisting(attempt: Attempt, item: Item, content: Content): Outcome {
   if (repair && repair.can !== 'pending') return repair
   if (upload && !repair) endUpload(state, holding, upload)
   if (uploader === OWNER) listItem(state, holding, key, op.name, mayRename(attempt))
-  return repair ? { ...repair, damaged: true } : stored(attempt, item, true)
+  return repair ? { ...repair, damaged: true } : stored(attempt, item, content, true)
 }
 
 /** Another account holds the content publicly, so no bytes need to be sent. */
@@ -201,7 +203,7 @@ function addPublic(attempt: Attempt, content: Content): Outcome {
   const refusal = refusalOfSize(intent.op, content) ?? (shortage && overQuota(intent.op, shortage))
   if (refusal) return refusal
   const upload = openUpload(state, holding, requestOf(attempt, demand))
-  return stored(attempt, storeUpload(state, holding, upload, content), false)
+  return stored(attempt, storeUpload(state, holding, upload, content), content, false)
 }
 
 /** Whether the effect of the first time is still in place. */

@@ -1,4 +1,4 @@
-import { type Add, type Added, field, issueReceipt, optional } from '#protocol'
+import { type Add, type Added, field, issueReceipt, optional, refuse } from '#protocol'
 import type { Change } from '../../ledger/ledger.ts'
 import { entryId } from '../../ledger/state.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
@@ -26,9 +26,28 @@ async function changes(deps: OperationDeps, calls: Call<Add>[]): Promise<Change<
   }))
 }
 
-async function answers(deps: OperationDeps, calls: Call<Add>[], outcomes: Outcome[]): Promise<Answer[]> {
-  const stored = outcomes.filter((outcome): outcome is Stored => outcome.can === 'stored')
-  if (stored.length > 0) await deps.index.settle(stored)
+const isStored = (outcome: Outcome): outcome is Stored => outcome.can === 'stored'
+
+/** No Add is told that a lost blob is stored. Such content is marked, and its Add applied again, to ask for the bytes. */
+async function checkBlobs(deps: OperationDeps, calls: Call<Add>[], outcomes: Outcome[]): Promise<Outcome[]> {
+  const faults = await deps.index.checkStored(outcomes.filter(isStored))
+  if (faults.size === 0) return outcomes
+  return Promise.all(
+    outcomes.map(async (outcome, index) => {
+      if (!isStored(outcome) || !faults.has(outcome.digest)) return outcome
+      if (faults.get(outcome.digest) === 'outage') {
+        return refuse('unavailable', outcome.op, 'The service cannot read its store. Try again later.')
+      }
+      const [again] = await deps.ledger(await changes(deps, calls.slice(index, index + 1)))
+      return again ?? outcome
+    }),
+  )
+}
+
+async function answers(deps: OperationDeps, calls: Call<Add>[], committed: Outcome[]): Promise<Answer[]> {
+  const outcomes = await checkBlobs(deps, calls, committed)
+  const stored = outcomes.filter(isStored)
+  if (stored.length > 0) await deps.index.ensureIndexed(stored)
   const detailed = stored.filter(({ op }) => op.details)
   const described = detailed.length > 0 ? await describeAll(deps, detailed) : undefined
 

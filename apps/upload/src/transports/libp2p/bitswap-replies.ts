@@ -1,6 +1,7 @@
 // What the next Bitswap message tells a peer of its wants.
 import type { CID } from 'multiformats/cid'
 import { type BlockSource, BlockUnavailable, MAX_BLOCK_BYTES } from '#dag'
+import { ContentDamaged } from '../../index/integrity/damage.ts'
 import { cidOf, type Reply, type Want } from './bitswap-message.ts'
 
 const WANTS_PER_MESSAGE = 64
@@ -9,9 +10,9 @@ export const MESSAGE_BYTES = 1024 * 1024
 /** Peers refuse a message of more than 4 MiB, and a block needs some bytes for its framing. */
 const LARGEST_SENT = MAX_BLOCK_BYTES - 1024
 
-/** A block that is private, removed or blocked must look like one that was never here. */
+/** A block that is private, removed or blocked must look like one that was never here. A damaged one is absent too. */
 function unlessUnavailable(error: unknown): undefined {
-  if (!(error instanceof BlockUnavailable)) throw error
+  if (!(error instanceof BlockUnavailable || error instanceof ContentDamaged)) throw error
   return undefined
 }
 

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import type { Connection, Stream } from '@libp2p/interface'
 import pLimit from 'p-limit'
 import { type Log, type MemoryBudget, MemoryPool } from '#server'
-import type { BlockSources } from '../../index/block-source.ts'
+import type { BlockSources } from '../../index/block-index.ts'
 import type { CpuLimiter } from '../cpu-limiter.ts'
 import { decodeWantlist, encodeReplies, type Reply, type Want, type Wantlist } from './bitswap-message.ts'
 import { MESSAGE_BYTES, nextReplies } from './bitswap-replies.ts'

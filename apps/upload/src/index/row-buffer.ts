@@ -10,16 +10,18 @@ export interface Page {
   keys: string[]
   starts: number[]
   sizes: number[]
+  /** CRC-32s, as signed integers. */
+  checksums: (number | null)[]
 }
 
 export const PAGE_ROWS = 1000
 
-/** What all spools of the process may keep in memory: about 150,000 rows. */
-let freeMemory = 13 * 1024 * 1024
+/** What all buffers of the process may keep in memory: about 150,000 rows. */
+let freeMemory = 14 * 1024 * 1024
 
-const emptyPage = (): Page => ({ keys: [], starts: [], sizes: [] })
+const emptyPage = (): Page => ({ keys: [], starts: [], sizes: [], checksums: [] })
 
-/** It has no name, so that it goes with the process, however that ends. */
+/** It is unlinked at once, so that no crash leaves it behind. */
 async function temporaryFile(): Promise<FileHandle> {
   const path = join(tmpdir(), `carport-index-${randomUUID()}`)
   const file = await open(path, 'ax+', 0o600)
@@ -27,8 +29,8 @@ async function temporaryFile(): Promise<FileHandle> {
   return file
 }
 
-/** The caller must close it. */
-export class Spool {
+/** Holds pages in memory, and in a temporary file when memory is short. The caller must close it. */
+export class RowBuffer {
   #open = emptyPage()
   #full: Page[] = []
   #inMemory: string[] = []
@@ -36,9 +38,10 @@ export class Spool {
   /** The lengths of the pages in the file. */
   #inFile: number[] = []
 
-  add({ key, start, size }: Block): void {
+  add({ key, start, size, checksum }: Block & { checksum?: number }): void {
     this.#open.starts.push(start)
     this.#open.sizes.push(size)
+    this.#open.checksums.push(checksum === undefined ? null : checksum | 0)
     if (this.#open.keys.push(key) < PAGE_ROWS) return
     this.#full.push(this.#open)
     this.#open = emptyPage()
