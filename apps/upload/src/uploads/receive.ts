@@ -144,24 +144,25 @@ export function createReceive({ store, receiver, uploadLedger, lifecycle, parts,
     const upload = await parts.table.pending(id)
     // After a restore from a backup, an upload may have begun again with parts of another size.
     if (!upload || partAt(upload, index).size !== size) throw new PutRefused('unwanted')
-    const ref = { account: upload.account, digest: upload.digest, parts: id }
-    const { quota } = await statusOf(ref)
-    const failure = await bounded(ref.account, Math.max(quota, size), wholePart(body, size), (chunks) =>
-      receiver.writePart(upload, index, chunks),
-    ).then(
-      () => undefined,
-      (error: Error) => error,
-    )
-    if (await parts.table.pending(id)) {
-      if (failure) throw failure
-      if ((await parts.missing(upload)).length === 0) void parts.verify(upload)
-      else if (index === 0) parts.verifyEarly(upload)
-      return
+    const { account, digest } = upload
+    const { quota } = await statusOf({ account, digest, parts: id })
+    const hasEnded = async (): Promise<boolean> => !(await parts.table.pending(id))
+    async function* chunks(): Chunks {
+      yield* wholePart(body, size)
+      if (await hasEnded()) throw new PutRefused('unwanted')
     }
-    // The upload ended during this PUT, which may have created its folder again, or may have been its last part.
-    await store.parts.abort(upload)
-    if (failure instanceof PutRefused) throw failure
-    if (!(await statusOf(ref)).stored) throw new PutRefused('unwanted')
+    try {
+      await bounded(account, Math.max(quota, size), chunks(), (bytes) => receiver.writePart(upload, index, bytes))
+    } catch (error) {
+      if (!(await hasEnded())) throw error
+      // This PUT may have created the folder of the upload again.
+      await store.parts.abort(upload)
+      throw new PutRefused('unwanted')
+    }
+    // If this was the last part, an early verification may have ended the upload already.
+    if (await hasEnded()) await store.parts.abort(upload)
+    else if ((await parts.missing(upload)).length === 0) void parts.verify(upload)
+    else if (index === 0) parts.verifyEarly(upload)
   }
 
   async function statusOf(ref: UploadRef): Promise<UploadStatus> {

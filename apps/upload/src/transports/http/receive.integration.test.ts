@@ -1,11 +1,15 @@
+import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { readdir, utimes, writeFile } from 'node:fs/promises'
 import { request } from 'node:http'
 import { join } from 'node:path'
+import sodium from 'sodium-native'
 import { expect, test } from 'vitest'
 import { HOUR } from '#protocol'
 import { content } from '#test/keys'
+import { scratchFolder } from '#test/scratch'
 import { bytesOf, put, testUpload } from '#test/upload'
+import { openDiskStore } from '#upload'
 
 const answer = async (sent) => [(await sent).status, (await (await sent).json()).can]
 const filesIn = async (folder) =>
@@ -72,6 +76,24 @@ test('a PUT is 200 only if its content is stored afterwards', async () => {
   expect((await put(to, car.bytes)).status).toBe(200)
   expect(await answer(put(to, new Uint8Array(car.size)))).toEqual([400, 'error/invalid'])
 })
+
+test.each([
+  ['', 200],
+  ['.private', 404],
+])(
+  'a URL of version 0.2 names no upload, and completes a public one only if it was public (%j)',
+  async (flag, status) => {
+    const secret = randomBytes(32)
+    const store = await openDiskStore({ folder: scratchFolder(), url: '', secret })
+    const { join, url } = await testUpload({ store })
+    const car = content()
+    const { to } = await (await join()).add(car)
+    const text = to.split('/').at(-1).split('.').slice(0, 4).join('.') + flag
+    const mac = Buffer.alloc(32)
+    sodium.crypto_generichash(mac, Buffer.from(text), secret)
+    expect((await put(`${url}/upload/${text}.${mac.toString('base64url')}`, car.bytes)).status).toBe(status)
+  },
+)
 
 test('a CAR that is synced in several steps comes back whole', async () => {
   const { join, download } = await testUpload({ quota: 1e9 })
