@@ -5,7 +5,7 @@ import { claims, confirmations, notices, requests } from './schema.ts'
 
 /**
  * Forgets one batch of what expired more than a day ago, when no attestation is valid and no send limit counts it.
- * Answers whether there may be more.
+ * Returns whether there may be more.
  */
 export async function prune(orm: Orm, now: number, batch = 500): Promise<boolean> {
   // Requests before their confirmations, so that no cascade is larger than a batch.

@@ -23,7 +23,7 @@ import { checkKeys, checkService } from './check-service.ts'
 import { type Action, messageOf, withDeps } from './run.ts'
 
 type Name = (typeof CHECKS)[number]
-/** Answers with what it looked at; or it is the reason why the check cannot run. */
+/** Returns a summary of what it checked. A string instead is the reason why the check cannot run. */
 type Check = ((findings: Findings) => Promise<string>) | string
 
 const MOST_SHOWN = 10

@@ -66,7 +66,7 @@ export const distrustCommand: Action<{ unlinkKeys?: boolean; yes?: boolean }> = 
       ? `the ${known.bundled ? 'bundled ' : ''}verifier ${verifier}`
       : `${verifier} (no known verifier)`
     const also = unlinkKeys ? `, and unlinks the ${plural(known?.keys ?? 0, 'key')} that it attested` : ''
-    await confirm(context, options, `This voids ${what} for good${also}.`)
+    await confirm(context, options, `This permanently revokes ${what}${also}.`)
     const unlinked = await distrust(deps, { service, verifier, unlinkKeys })
     const keysNow = unlinkKeys
       ? `Unlinked ${plural(unlinked, 'key')}.`

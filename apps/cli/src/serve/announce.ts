@@ -21,7 +21,7 @@ export function warnings(settings: Settings, running: Component[]): string[] {
   return [...found, ...settings.warnings]
 }
 
-/** Says where to go. It is said at every log level. */
+/** Prints the service's URLs, at every log level. */
 export function announce(settings: Settings, running: Component[], log: Log): void {
   const { mail, database, s3, dataDir, ports } = settings
   const runs = (part: Component, value: string | undefined): string | undefined =>

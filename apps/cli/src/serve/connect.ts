@@ -23,7 +23,7 @@ const ADVICE: [RegExp, string][] = [
   [/SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)/, "Name its CA's certificate with ?sslrootcert=FILE."],
 ]
 
-/** Brings the tables of `apps` up to date, and answers with the way to open pools on the database at `url`. */
+/** Brings the tables of `apps` up to date, and returns a function that opens pools on the database at `url`. */
 export async function prepareDatabase(
   { database: settings }: Pick<Settings, 'database'>,
   url: string,

@@ -1,4 +1,4 @@
-// Keys into a backup and out of one, and a new key in the place of the service's.
+// Exports keys to a backup, imports them from one, and replaces the service's key.
 import { existsSync } from 'node:fs'
 import { cp, rm } from 'node:fs/promises'
 import { join } from 'node:path'
@@ -37,7 +37,7 @@ export async function exportKeys(settings: Settings): Promise<Map<string, string
   return texts
 }
 
-/** Other keys that are here are copied aside first; the answer is where to. */
+/** Other keys that are here are copied aside first; returns that folder. */
 export async function importKeys(settings: Settings, texts: Map<string, string>): Promise<string | undefined> {
   let differ = false
   for (const [name, { setting, given, path }] of allSources(settings)) {

@@ -112,7 +112,7 @@ export async function ensureKeys(settings: Settings): Promise<{ service: Service
   const verifierKeys = await readVerifierKeys(settings)
   if (verifierKeys.trustGrant.issuer !== serviceSigner.did()) mismatch(verifier.grant, 'by', upload.key)
 
-  // The service's copy follows the verifier's.
+  // The service keeps a copy of the verifier's grant.
   const text = formatProof(verifierKeys.trustGrant)
   if (!upload.grant.given && (await readIfThere(upload.grant.path)) !== text) {
     await writePrivate(upload.grant.path, text, 'replace')

@@ -16,7 +16,7 @@ import { type Lock, tryLockByName } from './lock-by-name.ts'
 export async function tryLock(folder: string): Promise<Lock> {
   await mkdir(folder, { recursive: true, mode: 0o700 })
   if (process.platform === 'win32') return tryLockByName(folder)
-  // The path of a socket has room for only about 100 bytes.
+  // The path of a socket can have only about 100 bytes.
   const descriptor = openSync(folder, 'r')
   const near = process.platform === 'linux' ? `/proc/self/fd/${descriptor}` : relative('.', folder)
   const own = `lock-${process.pid}-${randomBytes(3).toString('hex')}`
@@ -46,7 +46,7 @@ async function isListening(path: string): Promise<boolean> {
     .finally(() => socket.destroy())
 }
 
-/** Claims the data folder, with a little patience for a holder that is just ending. Answers with the way to let go. */
+/** Locks the data folder, waiting briefly for a process that is exiting. Returns a function that releases it. */
 export async function lockDataFolder(folder: string): Promise<() => Promise<void>> {
   for (const deadline = Date.now() + 2000; ; await sleep(50 + Math.random() * 100)) {
     const lock = await tryLock(folder)

@@ -1,6 +1,6 @@
 import type { Settings } from '#server'
 
-/** Runs a command with the settings. A fault that the operator can mend ends it with one line and exit code 1. */
+/** Runs a command with the settings. An error that the operator can fix ends it with one line and exit code 1. */
 export async function operatorAction(action: (settings: Settings) => Promise<void>): Promise<void> {
   const { describeError, loadSettings, SetupError } = await import('#server')
   try {

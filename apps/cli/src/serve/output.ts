@@ -29,7 +29,7 @@ export function readable(line: string): string {
     ([name, value]) =>
       `${name}=${typeof value === 'string' && /^[\w/.:@-]+$/.test(value) ? value : JSON.stringify(value)}`,
   )
-  // Users' text gets here, and must not steer the terminal.
+  // Users' text gets here, and must not control the terminal.
   const text = [msg, ...details].join(' ').replace(/[\p{Cc}\p{Cf}]/gu, '\ufffd')
   return `${paint('gray', new Date(time).toTimeString().slice(0, 8))} ${paint(colours[level], level.padEnd(5))} ${text}\n`
 }

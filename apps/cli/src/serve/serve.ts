@@ -22,7 +22,7 @@ export async function serve(settings: Settings, only: Component | undefined): Pr
     log.fatal({ err }, 'Carport ends on an unexpected error')
     process.exit(1)
   })
-  // A terminal that has been closed must not break off the drain.
+  // A terminal that has been closed must not interrupt the shutdown.
   process.stdout.on('error', () => {})
 
   const running: Component[] = only

@@ -12,7 +12,7 @@ export async function serviceDids({ database }: AdminDeps, own: string): Promise
 }
 
 /** Adds a key to those that every replica honours. A thief may have any earlier one, so `stolen` marks them all.
- * Answers with the number of keys that were unlinked because a stolen key had attested them. */
+ * Returns the number of keys that were unlinked because a stolen key had attested them. */
 export async function rotateServiceKey(
   deps: AdminDeps,
   { former, did, stolen, trustGrants }: { former: string; did: string; stolen: boolean; trustGrants: Ucan[] },
@@ -30,7 +30,7 @@ export async function rotateServiceKey(
     await tx.insert(serviceKeys).values({ did })
   })
   if (!stolen) return 0
-  // The service never attests, so whoever came in on its word came by the thief.
+  // The service never attests a key itself, so any key that it seems to have attested is the thief's.
   const attested = and(inArray(keys.attester, await serviceDids(deps, did)), isNull(keys.unlinked))
   return (await database.orm.update(keys).set({ unlinked: deps.now() }).where(attested).returning()).length
 }

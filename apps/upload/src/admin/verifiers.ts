@@ -14,14 +14,14 @@ const BATCH = 1000
 
 export interface VerifierReport {
   did: string
-  /** `none`: it has attested keys, but has no good grant now, nor a place in the setting. */
+  /** `none`: it has attested keys, but has no valid grant now, and is not in the setting. */
   trust: 'grant' | 'setting' | 'distrusted' | 'none'
   /** The keys that it attested last, and that are not unlinked. */
   keys: number
 }
 
 /** The service's trust grants that have not been revoked: those on record, and `others`. */
-async function goodGrants({ database: { orm } }: AdminDeps, issuers: string[], others: Ucan[] = []): Promise<Ucan[]> {
+async function validGrants({ database: { orm } }: AdminDeps, issuers: string[], others: Ucan[] = []): Promise<Ucan[]> {
   const rows = await orm.select().from(ucans).where(isNull(ucans.account)).orderBy(ucans.seq)
   const recorded = rows.map(({ cid, bytes }) => decodeUcan({ cid: CID.parse(cid), bytes }))
   const grants = [...recorded, ...others].filter(({ issuer }) => issuers.includes(issuer))
@@ -36,7 +36,7 @@ export async function listVerifiers(
   { service, implicit, bundled }: { service: string; implicit: string[]; bundled?: Ucan },
 ): Promise<VerifierReport[]> {
   const { sql } = deps.database
-  const granted = (await goodGrants(deps, await serviceDids(deps, service), bundled && [bundled])).map(
+  const granted = (await validGrants(deps, await serviceDids(deps, service), bundled && [bundled])).map(
     ({ audience }) => audience,
   )
   const named = [...granted, ...implicit, ...(bundled ? [bundled.audience] : [])]
@@ -62,16 +62,17 @@ export async function trust(deps: AdminDeps, service: Signer, verifier: string):
   if ((await serviceDids(deps, service.did())).includes(verifier))
     throw new SetupError("That is the service's own DID. A verifier needs its own key.")
   const [key] = await database.orm.select().from(keys).where(eq(keys.did, verifier))
-  if (key && key.unlinked !== null) throw new SetupError(`${verifier} is void for good. The verifier needs a new key.`)
-  const earlier = (await goodGrants(deps, [service.did()])).find(({ audience }) => audience === verifier)
+  if (key && key.unlinked !== null)
+    throw new SetupError(`${verifier} is permanently revoked. The verifier needs a new key.`)
+  const earlier = (await validGrants(deps, [service.did()])).find(({ audience }) => audience === verifier)
   const grant = earlier ?? (await issueTrustGrant(service, verifier))
   await new KeptUcans(database, ACCOUNT_LIMITS.ucans).keep(null, [grant])
   return grant
 }
 
 /**
- * Marks the verifier's key as unlinked. Every request looks that up, so all that the key ever signs is void at once,
- * whichever grant or setting vouches for it. Answers with the number of attested keys that were unlinked with it.
+ * Marks the verifier's key as unlinked. Every request looks that up, so all that the key ever signs is invalid at once,
+ * whichever grant or setting vouches for it. Returns the number of attested keys that were unlinked with it.
  */
 export async function distrust(
   deps: AdminDeps,
@@ -82,7 +83,7 @@ export async function distrust(
     now,
   } = deps
   if ((await serviceDids(deps, service)).includes(verifier))
-    throw new SetupError("That is the service's own DID. It would void every account's grant.")
+    throw new SetupError("That is the service's own DID. It would revoke every account's grant.")
   await sql.begin(async (tx) => {
     // Waits for the Identifies under way. Later ones find the row.
     await tx`select pg_advisory_xact_lock(hashtext('carport attester'), hashtext(${verifier}))`

@@ -7,7 +7,7 @@ import { SECOND } from '#protocol'
 import type { Reply } from './refusal.ts'
 import { explained, type MailServer, transportOptions } from './transport.ts'
 
-/** Logs in, and offers the envelope of a mail from the sender to itself, but no mail. Answers with the first refusal. */
+/** Logs in, and offers the envelope of a mail from the sender to itself, but no mail. Returns the first refusal. */
 export async function trySender(server: MailServer): Promise<Reply | undefined> {
   const options = { ...transportOptions(server), socketTimeout: 30 * SECOND }
   const address = addressparser(server.mailFrom, { flatten: true })[0]?.address

@@ -38,7 +38,7 @@ export interface Locations {
   terminal: Terminal
 }
 
-/** Answers with `true` if it has copied the CAR, or with what is wrong with it. */
+/** Returns `true` if it has copied the CAR, or with what is wrong with it. */
 type Copy = (car: Car, onBytes: (bytes: number) => void) => Promise<boolean | string>
 
 const AT_ONCE = 8

@@ -38,7 +38,7 @@ export async function* verified(
   if (held) yield held
 }
 
-/** A file that only its owner can read, whole or not at all. Its name lasts once the folder is synced. */
+/** A file that only its owner can read, written atomically. Its name is durable once the folder is synced. */
 export async function writeWhole(path: string, chunks: Chunks): Promise<void> {
   await mkdir(dirname(path), { recursive: true, mode: 0o700 })
   const draft = `${path}.${randomBytes(4).toString('hex')}`

@@ -9,7 +9,7 @@ export interface Account {
   gid: number
 }
 
-/** Postgres refuses to run as root, so root lends it an account that the system already has. */
+/** Postgres refuses to run as root, so it runs under an existing system account. */
 export async function unprivilegedAccount(): Promise<Account | undefined> {
   if (process.getuid?.() !== 0) return undefined
   for (const name of ['postgres', 'nobody']) {

@@ -34,7 +34,7 @@ export interface Cluster {
 export interface Program {
   child: ChildProcess
   ended: Promise<unknown>
-  /** The last complaint that it printed. */
+  /** The last error that it printed. */
   complaint(): string
 }
 

@@ -15,7 +15,7 @@ interface Options {
   binaries?: string | undefined
 }
 
-/** Runs Postgres on the files in `folder`, made if need be, and keeps it running. Only one caller may at a time. */
+/** Runs Postgres on the files in `folder`, made if need be, and keeps it running. Only one process may do so at a time. */
 export async function startPostgres(
   folder: string,
   log: Log,

@@ -36,7 +36,7 @@ function installedPackage(): string {
   }
 }
 
-/** Answers why Postgres cannot run from `root`, if it cannot. */
+/** Returns why Postgres cannot run from `root`, if it cannot. */
 async function makeRunnable(root: string, account: Account | undefined): Promise<string | undefined> {
   try {
     await restoreLinks(root)

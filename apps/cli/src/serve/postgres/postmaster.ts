@@ -57,7 +57,7 @@ async function clearPredecessor(folder: string): Promise<void> {
     if (waited === 0) interrupt(pid)
     await sleep(50)
   }
-  // Postgres would take a zombie, or a stranger that now has that id, for a rival. Against a true rival it also
+  // Postgres would mistake a zombie, or a process that reuses that ID, for a running server. Against a real one it also
   // has the check on its shared memory.
   await rm(pidFile(folder), { force: true })
 }

@@ -7,5 +7,5 @@ export async function askVersion(program: string, account: Account | undefined):
   return (await promisify(execFile)(program, ['--version'], { ...account, cwd: '/', env: {} })).stdout
 }
 
-/** A failed program's error ends with its own last words. */
+/** A failed program's error ends with its last output. */
 export const lastLine = (error: unknown): string | undefined => (error as Error).message.trim().split('\n').at(-1)

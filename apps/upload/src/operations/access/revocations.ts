@@ -17,7 +17,7 @@ class Overdrawn extends Error {
   }
 }
 
-/** Counts against all of `allowances`. If one of them is used up, records nothing and answers with that one. */
+/** Counts against all of `allowances`. If one of them is used up, records nothing and returns that one. */
 export async function recordRevocation(
   { sql }: Database,
   { identity, expires }: Pick<Ucan, 'identity' | 'expires'>,

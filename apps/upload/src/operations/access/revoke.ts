@@ -19,7 +19,7 @@ import { type Allowance, recordRevocation } from './revocations.ts'
 export type RevokeDeps = Needs<'database' | 'limits'>
 type Known = Pick<RequestContext, 'proofs' | 'auth' | 'effort'>
 
-/** A token and all that stands above it by well-signed links, nearest first. */
+/** A token and its validly signed proofs, nearest first. */
 function lineage(target: Link, { proofs, effort }: Known): { links: Link[]; missing: Set<string> } {
   const links = new Set([target])
   const missing = new Set<string>()
@@ -37,7 +37,7 @@ function lineage(target: Link, { proofs, effort }: Known): { links: Link[]; miss
 /** What a revocation counts against; or why it is refused. */
 function allowancesOf(revoker: string, target: Link, { limits }: RevokeDeps, known: Known): Allowance[] | Fault {
   if (!target.wellSigned)
-    return { code: 'signature', message: 'The UCAN to revoke is not well signed, so it is void already.' }
+    return { code: 'signature', message: 'The UCAN to revoke is not well signed, so it is invalid already.' }
   const { links, missing } = lineage(target, known)
   const { members, unlinked, serviceDids } = known.auth
   const accountOf = (did: string): string | undefined => (unlinked.has(did) ? undefined : members.get(did)?.account)
@@ -52,8 +52,8 @@ function allowancesOf(revoker: string, target: Link, { limits }: RevokeDeps, kno
     const most = limits.revocations
     const own = serviceDids.has(revoker) ? 'service' : accountOf(revoker)
     if (own) return [{ payer: own, most }]
-    // A delegate can mint tokens without end. So it has a share, apart from the owner, from other delegates and from
-    // those below it, none of whom it can keep from revoking.
+    // A delegate can issue any number of tokens, so it has a limit of its own. It cannot use up the limits of the owner,
+    // of other delegates, or of those below it.
     const owner = accountOf(source.issuer) ?? source.audience
     const place = revoker === source.audience ? 'by' : 'below'
     return [
