@@ -26,6 +26,7 @@ import {
   revoke,
   type TokenOptions,
 } from './delegation.ts'
+import { Domains } from './domains.ts'
 import { toFile, toStream } from './download.ts'
 import { CarportError, reading } from './errors.ts'
 import type { Features } from './features.ts'
@@ -64,6 +65,7 @@ export class Client {
   /** This client's key. */
   readonly did: string
   readonly service: Endpoint
+  readonly domains: Domains
   readonly members: Members
   /** @internal */
   readonly features: Features
@@ -78,6 +80,7 @@ export class Client {
   constructor(session: Session, verifier?: Endpoint) {
     this.did = session.signer.did()
     this.service = session.service
+    this.domains = new Domains(session)
     this.members = new Members(session)
     this.features = session.features
     this.#session = session

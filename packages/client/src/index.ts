@@ -3,8 +3,10 @@
 export type { BlobLike, PathEntry } from '#dag'
 export {
   type DelegationRecord,
+  type DnsRecord,
   generateKey,
   type Item,
+  type ProjectDomain,
   type ShareRecord,
   type Signer,
   type TrashItem,
@@ -16,6 +18,7 @@ export type { Confirmation, WaitOptions } from './confirmation.ts'
 export { type ConnectOptions, connect, type TokenConnectOptions } from './connect.ts'
 export type { Car, Content, PackOptions } from './content/pack.ts'
 export type { Ability, DelegateOptions, Delegation, TokenOptions } from './delegation.ts'
+export { DnsRecordError, type Domains } from './domains.ts'
 export { CarportError, type CarportErrorCode } from './errors.ts'
 export type { ImportOptions } from './import/import.ts'
 export { type ListPinsOptions, listPins, type RemotePin } from './import/pins.ts'

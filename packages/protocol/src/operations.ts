@@ -1,6 +1,7 @@
 // The operations as they go over the wire. Their rules are in the upload service's table of operations.
 import type { CID } from 'multiformats/cid'
 import type { Attested } from './confirmation.ts'
+import type { DomainOperation } from './domain-operations.ts'
 import type { GroupOperation } from './group-operations.ts'
 import type { ProjectOperation } from './project-operations.ts'
 import type { Capability } from './ucan.ts'
@@ -60,6 +61,7 @@ export type Operation =
   | Delegate
   | Delegations
   | Undelegate
+  | DomainOperation
   | GroupOperation
   | ProjectOperation
 

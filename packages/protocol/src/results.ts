@@ -1,4 +1,5 @@
 import type { CID } from 'multiformats/cid'
+import type { DomainResult } from './domain-operations.ts'
 import type { ErrorCode } from './errors.ts'
 import type { GroupResult } from './group-operations.ts'
 import type { ProjectResult } from './project-operations.ts'
@@ -268,6 +269,7 @@ export type Result =
   | Restored
   | Delegated
   | DelegationPage
+  | DomainResult
   | GroupResult
   | ProjectResult
 

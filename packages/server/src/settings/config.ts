@@ -80,6 +80,7 @@ export function toSettings(env: Env) {
     partBytes: read('CARPORT_PART_BYTES', kinds.partSize) ?? 64 * 2 ** 20,
     scrubRate: read('CARPORT_SCRUB_RATE', kinds.size) ?? 2 ** 20,
     gateway: readGateway(read, publicUploadUrl, verifierUrl),
+    dnsServers: read('CARPORT_DNS_SERVERS', kinds.dnsServers),
     libp2pListen: read('CARPORT_LIBP2P_LISTEN', kinds.listOf(kinds.multiaddr)) ?? [],
     allowNetworks: read('CARPORT_ALLOW_NETWORKS', kinds.listOf(kinds.network)) ?? [],
     trustedVerifiers: read('CARPORT_TRUSTED_VERIFIERS', kinds.listOf(kinds.did)) ?? [],

@@ -165,6 +165,23 @@ export const domain: Kind<string> = {
   },
 }
 
+const dnsServer: Kind<string> = {
+  expected: 'DNS servers such as 10.0.0.2:53 or [::1]:53, or else only "system"',
+  parse(value) {
+    const [, v4, v6, port = '53'] = /^(?:([\d.]+)|\[([^%]+)\])(?::(\d{1,5}))?$/.exec(value) ?? []
+    const isValid = isIP(v4 ?? v6 ?? value) !== 0 && Number(port) >= 1 && Number(port) <= 65535
+    return isValid ? value : undefined
+  },
+}
+
+export const dnsServers: Kind<'system' | string[]> = {
+  expected: listOf(dnsServer).expected,
+  parse(value) {
+    const servers = value.toLowerCase() === 'system' ? 'system' : listOf(dnsServer).parse(value)
+    return servers?.length ? servers : undefined
+  },
+}
+
 export const network: Kind<string> = {
   expected: 'IP addresses or ranges such as 10.0.0.0/8',
   parse(value) {
