@@ -38,6 +38,7 @@ import { inSlot, unlessAborted } from './net/retry.ts'
 import type { Opened } from './open/open.ts'
 import { type CallOptions, checkOptions, type TransferOptions } from './options.ts'
 import { PAGE_OPTIONS, type Page, type PageOptions, pageOf, paging } from './pages.ts'
+import { Projects } from './projects/projects.ts'
 import { carBytes, openItem, type PathOptions } from './reading.ts'
 import type { Endpoint } from './service.ts'
 import { expectResult, type Session } from './session.ts'
@@ -67,6 +68,7 @@ export class Client {
   readonly service: Endpoint
   readonly domains: Domains
   readonly members: Members
+  readonly projects: Projects
   /** @internal */
   readonly features: Features
   readonly #session: Session
@@ -82,6 +84,7 @@ export class Client {
     this.service = session.service
     this.domains = new Domains(session)
     this.members = new Members(session)
+    this.projects = new Projects(session)
     this.features = session.features
     this.#session = session
     this.#verifier = verifier

@@ -6,10 +6,12 @@ export {
   type DnsRecord,
   generateKey,
   type Item,
+  type Project,
   type ProjectDomain,
   type ShareRecord,
   type Signer,
   type TrashItem,
+  type Version,
   walletSigner,
   webCryptoSigner,
 } from '#protocol'
@@ -28,6 +30,12 @@ export type { Transport } from './net/transport.ts'
 export type { FolderEntry, Opened, OpenOptions } from './open/open.ts'
 export type { CallOptions, Progress, TransferOptions } from './options.ts'
 export type { Page, PageOptions } from './pages.ts'
+export type { FileChange } from './projects/diff.ts'
+export { withoutIgnored } from './projects/ignore.ts'
+export type { ProjectChanges, ProjectPageOptions, Projects, PushOptions, VersionLink } from './projects/projects.ts'
+export type { Pushed, VersionTerms } from './projects/push.ts'
+export { parseReference, type Reference } from './projects/reference.ts'
+export type { PushContent } from './projects/source.ts'
 export type { PathOptions } from './reading.ts'
 export type { ReadLinks, ShareLink, ShareOptions } from './sharing.ts'
 export type { Signup } from './signup.ts'

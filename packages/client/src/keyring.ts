@@ -48,6 +48,12 @@ export class Keyring {
     this.#authorize = authorize
   }
 
+  /** The IDs of the projects that its delegations are limited to. */
+  get projects(): string[] {
+    const held = [...this.#proofs].flatMap(({ capabilities }) => capabilities)
+    return [...new Set(held.flatMap(({ project }) => (typeof project === 'string' ? project : [])))]
+  }
+
   /** `undefined` if the capability needs no proof, or if all that might do are in `refused`. */
   async proofFor(capability: Capability, wanted: Wanted = {}): Promise<Ucan | undefined> {
     const { refused = new Set(), until = Date.now() + DAY, signal } = wanted

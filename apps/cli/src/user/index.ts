@@ -4,6 +4,7 @@ import { addAccountCommands } from './usage/account.ts'
 import { addContentCommands } from './usage/content.ts'
 import type { Define, Definition, Parent } from './usage/define.ts'
 import { addIpfsCommands } from './usage/ipfs.ts'
+import { addProjectCommands } from './usage/projects.ts'
 
 const START = `
 To begin:
@@ -17,6 +18,7 @@ Exit codes: 1 failed, 2 wrong usage, 3 not allowed, 4 not found, 5 over quota,
 const GROUPS: [heading: string, addCommands: (define: Define) => void][] = [
   ['Your account:', addAccountCommands],
   ['Your content:', addContentCommands],
+  ['Your projects:', addProjectCommands],
   ['IPFS:', addIpfsCommands],
   ['Access for others:', addAccessCommands],
 ]

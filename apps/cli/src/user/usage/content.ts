@@ -3,7 +3,7 @@ import { GET, withGetOptions } from '../commands/get-options.ts'
 import { withPackOptions } from '../commands/pack-options.ts'
 import { type Define, ITEM } from './define.ts'
 
-function count(text: string): number {
+export function count(text: string): number {
   if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('It must be a whole number, 1 or more.')
   return Number(text)
 }
