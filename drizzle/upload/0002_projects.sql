@@ -20,6 +20,39 @@ CREATE TABLE "upload"."former_addresses" (
 	"expires" bigint NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "upload"."event_logs" (
+	"account" uuid PRIMARY KEY NOT NULL,
+	"last" bigint NOT NULL,
+	"oldest" bigint NOT NULL,
+	"day" integer NOT NULL,
+	"count" integer NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."events" (
+	"account" uuid NOT NULL,
+	"seq" bigint NOT NULL,
+	"time" bigint NOT NULL,
+	"type" text NOT NULL,
+	"by" text NOT NULL,
+	"details" jsonb NOT NULL,
+	CONSTRAINT "events_account_seq_pk" PRIMARY KEY("account","seq")
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."webhooks" (
+	"id" uuid PRIMARY KEY NOT NULL,
+	"account" uuid NOT NULL,
+	"url" text NOT NULL,
+	"secret" text NOT NULL,
+	"by" text NOT NULL,
+	"created" bigint NOT NULL,
+	"expires" bigint NOT NULL,
+	"tokens" text[] NOT NULL,
+	"issuers" text[] NOT NULL,
+	"cursor" bigint NOT NULL,
+	"retries" jsonb DEFAULT '[]'::jsonb NOT NULL,
+	"last" jsonb
+);
+--> statement-breakpoint
 CREATE TABLE "upload"."jobs" (
 	"kind" text NOT NULL,
 	"key" text NOT NULL,
@@ -149,11 +182,15 @@ ALTER TABLE "upload"."trash" ADD COLUMN "kept_until" bigint DEFAULT 0 NOT NULL;-
 ALTER TABLE "upload"."address_changes" ADD CONSTRAINT "address_changes_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."account_deletions" ADD CONSTRAINT "account_deletions_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."former_addresses" ADD CONSTRAINT "former_addresses_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."webhooks" ADD CONSTRAINT "webhooks_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."project_members" ADD CONSTRAINT "project_members_project_projects_seq_fk" FOREIGN KEY ("project") REFERENCES "upload"."projects"("seq") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 CREATE INDEX "address_changes_expires" ON "upload"."address_changes" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "former_addresses_identity" ON "upload"."former_addresses" USING btree ("identity");--> statement-breakpoint
 CREATE INDEX "former_addresses_account" ON "upload"."former_addresses" USING btree ("account");--> statement-breakpoint
 CREATE INDEX "former_addresses_expires" ON "upload"."former_addresses" USING btree ("expires");--> statement-breakpoint
+CREATE INDEX "event_logs_oldest" ON "upload"."event_logs" USING btree ("oldest");--> statement-breakpoint
+CREATE INDEX "webhooks_account" ON "upload"."webhooks" USING btree ("account");--> statement-breakpoint
+CREATE INDEX "webhooks_expires" ON "upload"."webhooks" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "jobs_due" ON "upload"."jobs" USING btree ("kind","due");--> statement-breakpoint
 CREATE INDEX "project_members_identity" ON "upload"."project_members" USING btree ("identity","project");--> statement-breakpoint
 CREATE UNIQUE INDEX "project_packs_digest" ON "upload"."project_packs" USING btree ("digest","project");--> statement-breakpoint

@@ -1,4 +1,4 @@
-import { type Capability, covers, DAY, isKeyDid, termsOf, type Ucan } from '#protocol'
+import { appliedCaveats, type Capability, covers, DAY, isKeyDid, termsOf, type Ucan } from '#protocol'
 import { CarportError } from './errors.ts'
 import { unlessAborted } from './net/retry.ts'
 
@@ -62,7 +62,10 @@ export class Keyring {
     const [best] = [...this.#proofs]
       .filter(
         (proof) =>
-          !refused.has(proof) && proof.capabilities.some((held) => covers(termsOf(held), terms, undefined, 'budget')),
+          !refused.has(proof) &&
+          proof.capabilities
+            .map(termsOf)
+            .some((held) => covers(held, terms, undefined, appliedCaveats(held, terms.can))),
       )
       .sort((a, b) => endOf(b) - endOf(a))
 

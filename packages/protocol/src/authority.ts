@@ -1,5 +1,6 @@
 // The authority check: is there a good path of UCANs from a root authority down to the invocation?
 import { budgetOf, covers, type Effort, type Terms } from './capability.ts'
+import { appliedCaveats } from './caveats.ts'
 import { LIMITS } from './limits.ts'
 import { type Evidence, type Fault, faultOf, type Link, proofsMissing, revokedBy } from './link.ts'
 
@@ -31,6 +32,8 @@ export type Verdict =
   | {
       /** From the root authority down to the invocation. */
       path: Link[]
+      /** Each proof of the path, with its capability that covers the operation. */
+      proofs: [Link, Terms][]
       support: Link[]
       budgets: readonly BudgetCaveat[]
       fault?: undefined
@@ -39,6 +42,8 @@ export type Verdict =
 
 interface Step {
   link: Link
+  /** Of a proof: its capability that covers the operation. */
+  held?: Terms
   below?: Step
   depth: number
   /** Those of the capabilities that cover the operation, from the invocation to here. */
@@ -87,16 +92,17 @@ function stateOf({ link, fault, vetoes }: Step): string {
   return vetoes.size === 0 ? link.id : `${link.id} ${[...vetoes.keys()].sort()}`
 }
 
-function pathOf(top: Step): Link[] {
-  const path: Link[] = []
-  for (let step: Step | undefined = top; step; step = step.below) path.push(step.link)
-  return path
+function permitted(top: Step, support: Link[]): Verdict {
+  const [path, proofs]: [Link[], [Link, Terms][]] = [[], []]
+  for (let step: Step | undefined = top; step; step = step.below) {
+    path.push(step.link)
+    if (step.held) proofs.push([step.link, step.held])
+  }
+  return { path, proofs, support, budgets: top.budgets }
 }
 
 function allows(held: Terms, { terms, byName }: Question, effort: Effort): boolean {
-  // To any other operation a budget is an unknown caveat, so a token that has one gains nothing over the account.
-  const except = terms.can.startsWith('store/') && budgetOf(held) !== undefined ? 'budget' : undefined
-  return covers(held, terms, effort, except) && (!byName || held.can === terms.can)
+  return covers(held, terms, effort, appliedCaveats(held, terms.can)) && (!byName || held.can === terms.can)
 }
 
 /** Breadth first from the invocation, so the first good path is a shortest one. Faulty paths only choose the error. */
@@ -110,8 +116,7 @@ function search(question: Question, evidence: Evidence, effort: Effort): Verdict
 
   for (const step of queue) {
     const found = root(step.link, (support) => judge(support, step, evidence, effort), effort)
-    if (found && !found.fault && !step.fault)
-      return { path: pathOf(step), support: found.support, budgets: step.budgets }
+    if (found && !found.fault && !step.fault) return permitted(step, found.support)
     if (found?.fault?.missing && !step.fault) for (const id of found.fault.missing) missing.add(id)
     else if (found) ofWholePath ??= step.fault ?? found.fault
 
@@ -129,6 +134,7 @@ function search(question: Question, evidence: Evidence, effort: Effort): Verdict
       seen.add(state)
       const covering = proof.terms.find((held) => allows(held, question, effort))
       if (!covering) continue
+      next.held = covering
       const budget = budgetOf(covering)
       if (budget !== undefined) next.budgets = [...step.budgets, { identity: proof.ucan.identity, budget }]
       if (next.depth <= LIMITS.pathLinks) queue.push(next)

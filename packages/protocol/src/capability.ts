@@ -90,20 +90,20 @@ function coversField(name: string, held: unknown, wanted: unknown, effort: Effor
 }
 
 /** Whether `held` allows all that `wanted` says. Once the effort is spent, nothing covers. The caller sees to
- * the field `except`. */
-export function covers(held: Terms, wanted: Terms, effort: Effort = unbounded(), except?: string): boolean {
+ * the fields `except`. */
+export function covers(held: Terms, wanted: Terms, effort: Effort = unbounded(), except?: readonly string[]): boolean {
   if (--effort.left < 0 || held.clash !== undefined || wanted.clash !== undefined) return false
   if (!coversAbility(held.can, wanted.can)) return false
   if (held.with !== wanted.with && !isAnyResource(held.with)) return false
   // Every field must be restated, so a caveat that we do not know covers no operation.
   for (const [name, value] of held.fields) {
-    if (name === except) continue
+    if (except?.includes(name)) continue
     if (!wanted.fields.has(name) || !coversField(name, value, wanted.fields.get(name), effort)) return false
   }
   return true
 }
 
-/** A limit on the sum of all that is stored under a token. It is the one caveat that an operation does not restate. */
+/** A limit on the sum of all that is stored under a token. */
 export function budgetOf({ fields }: Terms): number | undefined {
   const budget = fields.get('budget')
   return Number.isSafeInteger(budget) && (budget as number) >= 0 ? (budget as number) : undefined

@@ -5,6 +5,7 @@ import { isLink } from './cbor.ts'
 import { isKeyDid, walletAddress } from './did.ts'
 import { canonicalId } from './identity.ts'
 import { LIMITS } from './limits.ts'
+import { metaProblem } from './meta.ts'
 import { isCapability } from './ucan.ts'
 
 /** `json` is any value. A `link` is a CID, which plain JSON writes as text. */
@@ -71,6 +72,11 @@ export const field = {
       const problem = isText(value) ? canonicalId(value).problem : 'it must be text'
       return problem && `is not an ID: ${problem}`
     },
+  }),
+  meta: (about: string, options?: { deletions: boolean }): Field => ({
+    type: 'json',
+    about,
+    check: (value) => metaProblem(value, options),
   }),
   json: (about: string): Field => ({ type: 'json', about }),
   records: (name: string, about: string, fields: Fields): Field => ({

@@ -21,6 +21,9 @@ export const LIMITS = {
   responseBytes: 16 * MiB,
   contentBytes: 4096 * MiB,
   nameCharacters: 255,
+  metaPairs: 32,
+  /** Of its keys and values together, in UTF-8. */
+  metaBytes: 4 * KiB,
   pageItems: 1000,
 } as const
 

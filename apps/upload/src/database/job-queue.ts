@@ -1,6 +1,7 @@
 // Durable jobs. One is enqueued in the transaction that calls for it, runs on one replica at a time, survives a crash,
 // and is retried until it succeeds. It may run more than once, so its work must be idempotent.
 import { randomUUID } from 'node:crypto'
+import type { Fragment } from 'postgres'
 import { MINUTE, SECOND } from '#protocol'
 import type { Database, Job, Log, Queryable } from '#server'
 
@@ -49,10 +50,16 @@ const backOff = (failures: number): number => Math.min(MINUTE, SECOND * 2 ** (fa
 
 /** The keys of one call must differ. A job that is queued already keeps its payload, and the earlier of the two times. */
 export function enqueue(sql: Queryable, jobs: NewJob[]) {
-  return sql`
-    insert into upload.jobs as j (kind, key, tenant, payload, due)
+  const rows = sql`
     select * from json_to_recordset(${JSON.stringify(jobs)}::text::json)
-      t(kind text, key text, tenant text, payload jsonb, due bigint) order by kind, key
+      t(kind text, key text, tenant text, payload jsonb, due bigint)`
+  return enqueueRows(sql, rows)
+}
+
+/** Like `enqueue`, for the rows `(kind, key, tenant, payload, due)` of a query. */
+export function enqueueRows(sql: Queryable, rows: Fragment) {
+  return sql`
+    insert into upload.jobs as j (kind, key, tenant, payload, due) ${rows} order by kind, key
     on conflict (kind, key) do update
       set rerun = j.lease is not null, due = case when j.lease is null then least(j.due, excluded.due) else j.due end`
 }
