@@ -23,7 +23,7 @@ const filesIn = (folder) =>
 const blobOf = (folder, { link }) =>
   filesIn(folder).find((path) => path.endsWith(Buffer.from(link.multihash.digest).toString('hex')))
 
-describe.skipIf(!hasS3())('moving house', () => {
+describe.skipIf(!hasS3())('migrating', () => {
   test('a backup under load goes from embedded and disk to Postgres and S3, and back, and users notice nothing', async () => {
     const [s3, stack] = await Promise.all([startS3(), startStack({ CARPORT_GRACE_PERIOD: 0 })])
     try {

@@ -34,7 +34,7 @@ async function withSql(product, work) {
   await work(database.sql).finally(database.close)
 }
 
-/** Answers with the lines of its report. */
+/** Returns the lines of its report. */
 async function uploadMillion(product, user) {
   await withSql(product, (sql) => sql`update upload.accounts set quota = 1e10`)
   const [{ link, size, bytes }, other] = [await tinyBlocks(), await product.user()]

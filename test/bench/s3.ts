@@ -20,16 +20,16 @@ const ROUNDS = 3
 async function countingRelay(endpoint) {
   const relay = { requests: 0, url: '' }
   const { hostname, port } = new URL(endpoint)
-  const server = createServer({ noDelay: true }, (near) => {
-    const far = connect({ host: hostname, port: Number(port), noDelay: true })
-    near.on(
+  const server = createServer({ noDelay: true }, (client) => {
+    const upstream = connect({ host: hostname, port: Number(port), noDelay: true })
+    client.on(
       'data',
       (chunk) =>
         (relay.requests += Number(/^(GET|PUT|POST|HEAD|DELETE) \/bench/.test(chunk.toString('latin1', 0, 16)))),
     )
     for (const [from, to] of [
-      [near, far],
-      [far, near],
+      [client, upstream],
+      [upstream, client],
     ])
       from.on('error', () => to.destroy()).pipe(to)
   })

@@ -63,7 +63,7 @@ test('what is over the quota or the limit is refused unread', async () => {
   expect(await client.add(new File([film], 'held.mp4'))).toMatchObject({ uploaded: false })
 })
 
-describe('an upload that has failed for good frees its room', () => {
+describe('an upload that has permanently failed frees its reservation', () => {
   const damage = async ({ incoming, pass }) => pass({ body: (await buffer(incoming)).reverse() })
   test.each([
     ['a proxy refuses the size', answering(413, '<h1>Too large</h1>'), /A proxy .* CARPORT_PART_BYTES/],

@@ -9,7 +9,7 @@ import { download, expectReadable, put, signUp } from '#test/operator'
 import { scratchFolder } from '#test/scratch'
 import { startStack } from '#test/stack'
 import { readPostmaster } from '../../apps/cli/src/serve/postgres/postmaster.ts'
-import { PATIENTLY, startLoad } from './load.ts'
+import { LONG_TIMEOUT, startLoad } from './load.ts'
 
 function fillUp(path: string) {
   const file = openSync(path, 'w')
@@ -86,7 +86,7 @@ describe.skipIf(!hasPrlimit()).each(ways)('$way is got over without a restart', 
     })
     // It either cannot come back, or comes back and cannot grow.
     const isStuck = () => /database ended.*(did not start|"code":"53100")/s.test(stack.output())
-    await expect.poll(isStuck, PATIENTLY).toBe(true)
+    await expect.poll(isStuck, LONG_TIMEOUT).toBe(true)
     free()
     await load.expectIntact('unavailable')
   })

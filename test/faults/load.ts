@@ -7,7 +7,7 @@ import { download, expectReadable, expectSound, signUp } from '#test/operator'
 import type { Stack } from '#test/stack'
 
 /** Longer than the longest timeout that stands between a silent server and `unavailable`. */
-export const PATIENTLY = { timeout: 90_000 }
+export const LONG_TIMEOUT = { timeout: 90_000 }
 
 export const health = async (url: string) => (await fetch(`${url}/health`)).status
 
@@ -60,7 +60,7 @@ export async function startLoad(stack: Stack) {
   /** Resolves once every client has had more work acknowledged, which it also began after this call. */
   async function moves() {
     const before = workers.map(({ rounds }) => rounds)
-    await expect.poll(() => workers.every(({ rounds }, n) => rounds >= before[n] + 2), PATIENTLY).toBe(true)
+    await expect.poll(() => workers.every(({ rounds }, n) => rounds >= before[n] + 2), LONG_TIMEOUT).toBe(true)
   }
   await moves()
 
@@ -70,7 +70,7 @@ export async function startLoad(stack: Stack) {
     async suffers(code: string, harm: () => unknown) {
       const before = failures.length
       await harm()
-      await expect.poll(() => failures.slice(before), PATIENTLY).toContain(code)
+      await expect.poll(() => failures.slice(before), LONG_TIMEOUT).toContain(code)
     },
     /** Ends the load. Nothing acknowledged may be lost, no byte miscounted, and no failure but of these codes. */
     async expectIntact(...codes: string[]) {

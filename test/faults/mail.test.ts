@@ -4,7 +4,7 @@ import { freshDatabaseUrl } from '#test/database'
 import { newKey } from '#test/keys'
 import { admin, confirmMail, expectReadable, expectSound, member, newAddress } from '#test/operator'
 import { type Stack, startStack } from '#test/stack'
-import { health, PATIENTLY } from './load.ts'
+import { health, LONG_TIMEOUT } from './load.ts'
 import { startRelay } from './relay.ts'
 
 let sink: Stack
@@ -30,7 +30,7 @@ async function failing<T>(kind: string, action: () => Promise<T>) {
   const failures = () => verifier.output().split(`the ${kind} was not delivered`).length
   const before = failures()
   const result = await action()
-  await expect.poll(failures, PATIENTLY).toBeGreaterThan(before)
+  await expect.poll(failures, LONG_TIMEOUT).toBeGreaterThan(before)
   return result
 }
 
@@ -73,5 +73,5 @@ test('a click while the upload service is dead makes the account, though the cli
   await upload.kill()
   await failing('attestation', () => confirmMail(sink.inboxUrl, signup))
   await upload.start()
-  await expect.poll(() => client.account(), PATIENTLY).toMatchObject({ as: `mailto:${signup.email}` })
+  await expect.poll(() => client.account(), LONG_TIMEOUT).toMatchObject({ as: `mailto:${signup.email}` })
 })

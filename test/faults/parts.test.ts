@@ -4,7 +4,7 @@ import { content } from '#test/keys'
 import { expectReadable, expectSound, put, query, s3Settings, signUp } from '#test/operator'
 import { hasS3, startS3 } from '#test/s3'
 import { startStack } from '#test/stack'
-import { PATIENTLY } from './load.ts'
+import { LONG_TIMEOUT } from './load.ts'
 
 const PART = 5 * 2 ** 20
 
@@ -38,7 +38,7 @@ for (const kind of ['disk', 's3']) {
       await query(DATABASE_URL, 'create trigger stall before insert on upload.contents execute function stall()')
       await send(rest.parts)
       const stalled = `from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`
-      await expect.poll(() => query(DATABASE_URL, `select ${stalled}`), PATIENTLY).toHaveLength(1)
+      await expect.poll(() => query(DATABASE_URL, `select ${stalled}`), LONG_TIMEOUT).toHaveLength(1)
       await second.kill()
       await query(DATABASE_URL, `select pg_terminate_backend(pid) ${stalled}`)
       await query(DATABASE_URL, 'drop function stall cascade')
@@ -46,7 +46,7 @@ for (const kind of ['disk', 's3']) {
       await query(DATABASE_URL, 'update upload.jobs set due = 0')
 
       await first.start()
-      await expect.poll(user.info, PATIENTLY).toMatchObject({ used: car.size, reserved: 0 })
+      await expect.poll(user.info, LONG_TIMEOUT).toMatchObject({ used: car.size, reserved: 0 })
       await expectReadable(first.uploadUrl, car)
       await expectSound(first.env)
     })

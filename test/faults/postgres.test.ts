@@ -7,7 +7,7 @@ import { scratchFolder } from '#test/scratch'
 import { type Stack, startStack } from '#test/stack'
 import { startPostgres } from '../../apps/cli/src/serve/postgres/index.ts'
 import { readPostmaster } from '../../apps/cli/src/serve/postgres/postmaster.ts'
-import { health, PATIENTLY, startLoad } from './load.ts'
+import { health, LONG_TIMEOUT, startLoad } from './load.ts'
 import { startRelay } from './relay.ts'
 
 // A Postgres of this file's own, which is started again a second after it ends.
@@ -38,7 +38,7 @@ async function askForMail() {
 }
 
 async function expectRecovery(load) {
-  await expect.poll(healths, PATIENTLY).toEqual([200, 200])
+  await expect.poll(healths, LONG_TIMEOUT).toEqual([200, 200])
   await load.moves()
   await (await signUp(stack)).store()
   await load.expectIntact('unavailable')

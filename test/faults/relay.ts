@@ -30,12 +30,12 @@ export async function startRelay(target: string) {
       if (to.destroyed) lines.delete(line)
     })
   }
-  const server = createServer({ noDelay: true }, (near) => {
-    const far = connect({ host: '127.0.0.1', port: targetPort, noDelay: true })
-    const line = { ends: [near, far], backlog: [], lost: false }
+  const server = createServer({ noDelay: true }, (client) => {
+    const upstream = connect({ host: '127.0.0.1', port: targetPort, noDelay: true })
+    const line = { ends: [client, upstream], backlog: [], lost: false }
     lines.add(line)
-    join(line, near, far)
-    join(line, far, near)
+    join(line, client, upstream)
+    join(line, upstream, client)
   })
   const listen = () => once(server.listen(port, '127.0.0.1'), 'listening')
   await listen()
@@ -63,7 +63,7 @@ export async function startRelay(target: string) {
       new Promise((resolve) => {
         trap = { text, sprung: () => resolve(hang()) }
       }),
-    /** With `lose`, the connections that hung stay silent for good, and neither end is told: as after a failover. */
+    /** With `lose`, the connections that hung stay silent permanently, and neither end is told: as after a failover. */
     async restore({ lose = false } = {}) {
       if (!server.listening) await listen()
       for (const line of hanging ? lines : []) {

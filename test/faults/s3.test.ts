@@ -4,7 +4,7 @@ import { content } from '#test/keys'
 import { expectReadable, expectSound, put, s3Settings, signUp } from '#test/operator'
 import { hasS3, startS3 } from '#test/s3'
 import { type Stack, startStack } from '#test/stack'
-import { health, PATIENTLY, startLoad } from './load.ts'
+import { health, LONG_TIMEOUT, startLoad } from './load.ts'
 import { startRelay } from './relay.ts'
 
 describe.skipIf(!hasS3())('on S3', { timeout: 300_000 }, () => {
@@ -36,7 +36,7 @@ describe.skipIf(!hasS3())('on S3', { timeout: 300_000 }, () => {
 
     await relay.restore()
     // No client comes back for it.
-    await expect.poll(user.info, PATIENTLY).toMatchObject({ used: stored.size + arrived.size, reserved: 0 })
+    await expect.poll(user.info, LONG_TIMEOUT).toMatchObject({ used: stored.size + arrived.size, reserved: 0 })
     await expectReadable(stack.uploadUrl, arrived)
     await load.expectIntact('unavailable')
   })
@@ -50,7 +50,7 @@ describe.skipIf(!hasS3())('on S3', { timeout: 300_000 }, () => {
     expect(await user.add(car)).toMatchObject({ can: 'error/unavailable' })
     await relay.restore({ lose: true })
 
-    await expect.poll(() => user.add(car), { ...PATIENTLY, interval: 500 }).toMatchObject({ can: 'ok/add' })
+    await expect.poll(() => user.add(car), { ...LONG_TIMEOUT, interval: 500 }).toMatchObject({ can: 'ok/add' })
     await expectReadable(stack.uploadUrl, car)
     expect(await user.info()).toMatchObject({ used: car.size, reserved: 0 })
     await expectSound(stack.env)
@@ -70,7 +70,7 @@ describe.skipIf(!hasS3())('on S3', { timeout: 300_000 }, () => {
     expect((await put(to, car.bytes)).status).toBe(200)
     await stack.start()
 
-    await expect.poll(user.info, PATIENTLY).toMatchObject({ used: car.size, reserved: 0 })
+    await expect.poll(user.info, LONG_TIMEOUT).toMatchObject({ used: car.size, reserved: 0 })
     await expectReadable(stack.uploadUrl, car)
     await expectSound(stack.env)
     expect(stack.output()).not.toMatch(new RegExp(`X-Amz-Signature|${s3.secretAccessKey}`))

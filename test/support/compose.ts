@@ -70,7 +70,7 @@ export function composeProject(services, image: Image, onLoopback: (text: string
     volumes,
     container,
     start,
-    /** Runs it to its end, and answers with what it printed. A failure is thrown. */
+    /** Runs it to its end, and returns what it printed. A failure is thrown. */
     async finish(name: string, command?: string[]) {
       const { ended, output } = start(name, command)
       started.pop()

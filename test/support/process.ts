@@ -70,7 +70,7 @@ export function launch([command = '', ...args]: string[], { env, ...options }: L
   }
 }
 
-/** Runs a program to its end, and answers with what it printed. A failure is thrown. */
+/** Runs a program to its end, and returns what it printed. A failure is thrown. */
 export async function run(command: string[], options?: LaunchOptions): Promise<string> {
   const { ended, output } = launch(command, options)
   if ((await ended) !== 0) throw new Error(`${command.join(' ')} failed:\n${output()}`)

@@ -65,7 +65,7 @@ export async function startStack(settings: Variables = {}, { part, command, ...o
     /** All that it has printed, over all its starts. */
     output: () => runs.map((run) => run.output()).join(''),
     mails: (address: string, count?: number) => readMails(inboxUrl, address, count),
-    /** Each of these three answers with the exit code, or the signal that ended it. */
+    /** Each of these three returns the exit code, or the signal that ended it. */
     ended: () => current().ended,
     stop: (signal: NodeJS.Signals = 'SIGTERM') => current().signal(signal),
     kill: () => current().signal('SIGKILL'),

@@ -20,7 +20,7 @@ export async function openWebApp(verifierUrl: string) {
   expect((await fetch(new URL(script, verifierUrl))).headers.get('content-type')).toContain('javascript')
 }
 
-/** Signs a newcomer up by mail and stores some bytes. Answers with a check that they can still be read. */
+/** Signs a newcomer up by mail and stores some bytes. Returns a check that they can still be read. */
 export async function signUpAndStore(urls: { uploadUrl: string; verifierUrl: string; inboxUrl: string }) {
   const key = parseKey(await generateKey())
   async function invoke(url: string, fields: object, proofs: Ucan[] = []) {

@@ -35,7 +35,7 @@ import { createSockets } from './transports/websocket.ts'
 
 /** The database must have been migrated. */
 export async function createUploadService(options: UploadOptions): Promise<Service & { deps: TransportDeps }> {
-  const { database, log, url, gateway, libp2pListen, libp2pSeed, spoolFolder, verifiers } = options
+  const { database, log, url, gateway, libp2pListen, libp2pSeed, tempFolder, verifiers } = options
   const core = assemble({ ...options, projectSecret: await loadProjectSecret(database, options.signer) })
   const lineage = await readLineage(database, core.service)
   const place = lineage.findIndex(({ did }) => did === core.service)
@@ -56,7 +56,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
   ]
   const deps: TransportDeps = {
     ...core,
-    ...{ libp2pListen, libp2pSeed, spoolFolder, dialGuard: options.dialGuard, idleTimeout: options.tuning?.socketIdle },
+    ...{ libp2pListen, libp2pSeed, tempFolder, dialGuard: options.dialGuard, idleTimeout: options.tuning?.socketIdle },
     ...{ pipeline, preflight: createPreflight(core), memoryPool, clientOf },
   }
 

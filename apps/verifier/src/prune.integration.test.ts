@@ -3,7 +3,7 @@ import { DAY, HOUR } from '#protocol'
 import { answer, outcome, testVerifier } from '#test/verifier'
 import { prune } from './prune.ts'
 
-test('requests are forgotten a day after they expire, a batch at a time; a claim only once it is void', async () => {
+test('requests are forgotten a day after they expire, a batch at a time; a claim only once it has expired', async () => {
   const { ask, send, claim, database, sql, clock, mail, drained } = await testVerifier()
   const count = async (table) => (await sql`select from verifier.${sql(table)}`).length
   const counts = () => Promise.all(['requests', 'links', 'signups', 'claims'].map(count))

@@ -77,7 +77,7 @@ describe("MailHog's API", () => {
   })
 })
 
-test('a mail past 1 MiB is refused for good, and the next is taken', async () => {
+test('a mail past 1 MiB is permanently refused, and the next is taken', async () => {
   await expect(send({ text: 'a line\n'.repeat(200_000) })).rejects.toMatchObject({ responseCode: 552 })
   await send({ subject: 'small' })
   expect(subjects(await json('/api/v2/messages'))).toEqual(['small'])

@@ -8,7 +8,7 @@ import { Link } from './link.ts'
 
 const info = { can: 'account/info', with: 'owner' }
 
-/** Links that count as well signed, without the cost of signing thousands. */
+/** Links that count as validly signed, without the cost of signing thousands. */
 function world() {
   const [links, revokers] = [new Map(), new Map()]
   const counted = { lookups: 0 }

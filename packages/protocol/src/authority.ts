@@ -50,7 +50,7 @@ interface Step {
   budgets: readonly BudgetCaveat[]
   /** The first thing wrong on the way from the invocation to here. */
   fault?: Fault
-  /** Revoker → the token it revoked below here. The path is void if one of them issued a link further up. */
+  /** Revoker → the token it revoked below here. The path is invalid if one of them issued a link further up. */
   vetoes: ReadonlyMap<string, string>
 }
 

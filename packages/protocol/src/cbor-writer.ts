@@ -12,7 +12,7 @@ export class CborWriter {
     this.bytes = new Uint8Array(capacity)
   }
 
-  /** Makes room for `count` more bytes, and gives their start. */
+  /** Reserves `count` more bytes, and returns their offset. */
   extend(count: number): number {
     this.length += count
     if (this.length > this.bytes.length) {

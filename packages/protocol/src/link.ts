@@ -70,7 +70,10 @@ export function faultOf(link: Link, evidence: Evidence, role: 'invocation' | 'pr
     return { code: 'too-large', message: `The proof ${id} is larger than ${LIMITS.proofBytes} bytes. Split it.` }
   }
   if (evidence.isUnlinked(issuer)) {
-    return { code: 'revoked', message: `The key ${issuer} is void for good, with all that it issued. Use a new key.` }
+    return {
+      code: 'revoked',
+      message: `The key ${issuer} is permanently revoked, with all that it issued. Use a new key.`,
+    }
   }
   if (evidence.isForged?.(link)) {
     return {

@@ -123,7 +123,7 @@ export async function listenHttp(
   }
 }
 
-/** Makes `server` listen, and answers with its port. */
+/** Makes `server` listen, and returns its port. */
 export async function bind(server: Server, { host, port, setting }: Address): Promise<number> {
   try {
     await once(server.listen({ host, port, backlog: 4096 }), 'listening')

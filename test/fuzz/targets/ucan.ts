@@ -64,7 +64,7 @@ export const ucan = {
     const original = SIGNED.get(token.identity)
     if (original) assert.equal(unsigned(fields), original, 'one identity has two meanings')
     if (!isWellSigned(token)) return 'badly signed'
-    assert(original, 'a token that no one signed is well signed')
+    assert(original, 'a token that no one signed is validly signed')
     return 'accepted'
   },
 }

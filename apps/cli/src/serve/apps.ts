@@ -25,7 +25,7 @@ export async function wireUpload(settings: Settings, deps: AppDeps, keys: Servic
     libp2pListen: settings.libp2pListen,
     libp2pSeed: keys.libp2pSeed,
     dialGuard: new DialGuard(settings.allowNetworks),
-    spoolFolder: join(settings.dataDir, 'blobs', 'incoming'),
+    tempFolder: join(settings.dataDir, 'blobs', 'incoming'),
     signup: settings.signup,
     mailDomains: settings.mailDomains,
     keySignupsPerHour: settings.keySignupsPerHour,

@@ -18,10 +18,10 @@ export async function tryLock(folder: string): Promise<Lock> {
   if (process.platform === 'win32') return tryLockByName(folder)
   // The path of a socket can have only about 100 bytes.
   const descriptor = openSync(folder, 'r')
-  const near = process.platform === 'linux' ? `/proc/self/fd/${descriptor}` : relative('.', folder)
+  const shortPath = process.platform === 'linux' ? `/proc/self/fd/${descriptor}` : relative('.', folder)
   const own = `lock-${process.pid}-${randomBytes(3).toString('hex')}`
   const server = createServer((socket) => socket.destroy()).unref()
-  await once(server.listen(join(near, own)), 'listening')
+  await once(server.listen(join(shortPath, own)), 'listening')
   const release = async (): Promise<void> => {
     await once(server.close(), 'close')
     closeSync(descriptor)
@@ -30,7 +30,7 @@ export async function tryLock(folder: string): Promise<Lock> {
   for (const name of await readdir(folder)) {
     const pid = /^lock-(\d+)-[\da-f]{6}$/.exec(name)?.[1]
     if (!pid || name === own) continue
-    if (await isListening(join(near, name))) return release().then(() => ({ heldBy: pid }))
+    if (await isListening(join(shortPath, name))) return release().then(() => ({ heldBy: pid }))
     await rm(join(folder, name), { force: true })
   }
   return { release }

@@ -7,7 +7,7 @@ import type { AdminDeps } from './dependencies.ts'
 const BATCH = 500
 
 /**
- * Deletes an account, and answers with the number of CARs that it had. If it is cut off, the account stays blocked,
+ * Deletes an account, and returns the number of CARs that it had. If it is cut off, the account stays blocked,
  * with exact counters, and a second run goes on from there.
  */
 export async function deleteAccount(deps: AdminDeps, account: string): Promise<number> {

@@ -1,7 +1,7 @@
 // What `carport admin backup` and `restore` need to know of the upload service's tables.
 import { eq } from 'drizzle-orm'
-import { chores, contents } from '../database/schema/core.ts'
-import { BACKUP_CHORE } from '../jobs/metrics.ts'
+import { contents, jobCheckpoints } from '../database/schema/core.ts'
+import { LAST_BACKUP } from '../jobs/metrics.ts'
 import { forgetAllParts, releaseAll } from '../ledger/purge.ts'
 import type { AdminDeps } from './dependencies.ts'
 
@@ -20,9 +20,9 @@ export async function databaseId({ database: { sql } }: AdminDeps): Promise<stri
 
 export async function noteBackup({ database }: AdminDeps, time: number): Promise<void> {
   await database.orm
-    .insert(chores)
-    .values({ name: BACKUP_CHORE, due: time })
-    .onConflictDoUpdate({ target: chores.name, set: { due: time } })
+    .insert(jobCheckpoints)
+    .values({ name: LAST_BACKUP, due: time })
+    .onConflictDoUpdate({ target: jobCheckpoints.name, set: { due: time } })
 }
 
 /** One that has been started, and that no one has joined, is still empty. */

@@ -4,13 +4,13 @@ import { DAY, HOUR } from '#protocol'
 import { contentWith, randomBlocks, statusIn, testIndex } from '#test/blocks'
 import { put } from '#test/upload'
 
-/** Room for 100 blocks. */
+/** A quota of 100 blocks. */
 const quota = 100 * 1024
 const carOf = (count) => contentWith(...randomBlocks(count))
 const unopenable = async (user, car) => (await user.get(car)).unopenable
 const restore = (user, { link }) => user.run('account/restore', { link })
 
-test('an account has room for one block per KiB, and a CAR past it is stored but not served', async () => {
+test('an account may index one block per KiB, and a CAR past it is stored but not served', async () => {
   const { join, status, rows, download } = await testIndex({ quota })
   const alice = await join()
   const [most, tooMany, last] = [carOf(99), carOf(2), carOf(1)]
@@ -56,7 +56,7 @@ test('what an Add of stored content holds stays served when its uploader removes
   ])
 })
 
-test('a Remove frees the room for the very next upload, and adding and removing does not grow the table', async () => {
+test('a Remove frees its blocks for the very next upload, and adding and removing does not grow the table', async () => {
   const { join, status, rows } = await testIndex({ quota })
   const alice = await join()
   for (let round = 0; round < 4; round++) {
@@ -66,7 +66,7 @@ test('a Remove frees the room for the very next upload, and adding and removing 
   }
 })
 
-test('a CAR that had no room opens by itself after a Remove, or with a larger quota', async () => {
+test('a CAR that did not fit opens by itself after a Remove, or with a larger quota', async () => {
   const { join, status, runJobs, sql } = await testIndex({ quota })
   const alice = await join()
   const [first, second, third] = [carOf(70), carOf(70), carOf(170)]

@@ -6,7 +6,7 @@ import { SCRUB } from '../index/integrity/scrub.ts'
 import { SCAN_JOB } from '../index/updates.ts'
 
 /** Its `due` is when the last whole backup began. */
-export const BACKUP_CHORE = 'backup'
+export const LAST_BACKUP = 'backup'
 
 const TIMEOUT = 5 * SECOND
 
@@ -66,6 +66,6 @@ export function registerMetrics({
     'last_backup_timestamp_seconds',
     'When the last whole backup began; 0 if there was none',
     0,
-    () => sql`select due / ${SECOND} as value from upload.chores where name = ${BACKUP_CHORE}`,
+    () => sql`select due / ${SECOND} as value from upload.chores where name = ${LAST_BACKUP}`,
   )
 }

@@ -16,7 +16,7 @@ function purgeCounting(state: LedgerState, holding: Holding): boolean {
 
 /**
  * Permanently removes, from the trash too, all that one account holds, or one content from all who hold it. Block that
- * first, or new Adds keep this running. Answers with the number of holdings that had an item or an upload.
+ * first, or new Adds keep this running. Returns the number of holdings that had an item or an upload.
  */
 export async function releaseAll(
   { database: { sql }, ledger }: { database: Database; ledger: Ledger },

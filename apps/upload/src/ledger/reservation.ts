@@ -46,7 +46,7 @@ export class Reservation {
   }
 
   /**
-   * Reserves `size` bytes in all, and answers with the most that could be reserved at present. If they do not fit, the
+   * Reserves `size` bytes in all, and returns the most that could be reserved at present. If they do not fit, the
    * whole reservation is freed in the same transaction, so that one of two competing bodies succeeds.
    * `undefined` if the account has been deleted.
    */

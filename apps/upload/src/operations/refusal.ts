@@ -22,11 +22,11 @@ export const badCursor = (op: About): Refusal =>
 
 export function overQuota(op: About, { account, budget, needed }: Shortage): Refusal {
   if (budget) {
-    const message = `The delegation has no room for ${needed} more bytes: ${budget.used} of its budget of ${budget.budget} are used.`
+    const message = `${needed} more bytes would exceed the delegation's budget: ${budget.used} of its ${budget.budget} bytes are used.`
     return refuse('quota', op, message, { used: budget.used, limit: budget.budget })
   }
   const { used, reserved, limit } = account
   const usage = `${used} of its ${limit} bytes are used, ${reserved} reserved and ${Math.max(0, limit - used - reserved)} left`
-  const message = `The account has no room for ${needed} more bytes: ${usage}. Remove something, or ask for a larger quota.`
+  const message = `${needed} more bytes would exceed the account's quota: ${usage}. Remove something, or ask for a larger quota.`
   return refuse('quota', op, message, { used, limit })
 }

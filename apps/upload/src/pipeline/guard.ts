@@ -32,7 +32,7 @@ export function createGuard({ sender, resources, isTurnOver }: Request, results:
     const halt = results.response.size > LIMITS.responseBytes ? RESPONSE_FULL : failures[FAILURES_TO_GIVE_UP - 1]
     if (halt) return batch.map((task) => failed(task, halt))
     try {
-      // Nothing more is done for a client that has no room left.
+      // Nothing more is done for a client whose share of the memory is used up.
       sender.memory.take(0)
       if (isTurnOver?.()) throw TURN_OVER
       const answers = await attempt()

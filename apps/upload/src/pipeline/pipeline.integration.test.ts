@@ -39,7 +39,7 @@ test('of two identical capabilities the last result stands', async () => {
   expect(await send([await token(mallory, signer, remove), await user.sign(remove)])).toEqual([undefined, undefined])
 })
 
-test('an invocation must be addressed to the service, well signed, and in date give or take a minute', async () => {
+test('an invocation must be addressed to the service, validly signed, and in date give or take a minute', async () => {
   const { join, send, token, clock } = await testUpload()
   const user = await join()
   const list = { can: 'store/list', with: user.did }

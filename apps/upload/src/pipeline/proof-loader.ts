@@ -83,7 +83,7 @@ export class ProofLoader {
   }
 }
 
-/** A token with too many proofs is void, so they are not worth looking for. */
+/** A token with too many proofs is invalid, so they are not worth looking for. */
 export function followable(link: Link | null | undefined): readonly string[] {
   return link && link.proofs.length <= LIMITS.tokenProofs ? link.proofs : []
 }

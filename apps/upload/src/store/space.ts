@@ -38,7 +38,7 @@ export class DiskSpace {
   }
 
   /** The bytes that uploads may still write. Before it reports less than `wanted`, it measures again. */
-  async room(wanted = 1): Promise<number> {
+  async available(wanted = 1): Promise<number> {
     if (this.#available < wanted || performance.now() > this.#measured + SECOND) {
       // A failing disk is reported by the write. Adds that need no write must still work.
       await this.measure().catch(() => {})
@@ -48,7 +48,7 @@ export class DiskSpace {
 
   /** Throws unless this many bytes fit. */
   async assertFits(bytes: number): Promise<void> {
-    if ((await this.room(bytes)) < bytes)
+    if ((await this.available(bytes)) < bytes)
       throw new ProtocolError('unavailable', DISK_FULL.message, DISK_FULL.retryAfter)
   }
 

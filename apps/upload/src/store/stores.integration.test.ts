@@ -201,7 +201,7 @@ for (const kind of ['disk', 's3']) {
       expect(await bytesOf(download(car))).toEqual(car.bytes)
     })
 
-    test('a pending Add lapses 24 hours after its last URL, unless its bytes are there', async () => {
+    test('a pending Add expires 24 hours after its last URL, unless its bytes are there', async () => {
       const { alice, car, clock, runJobs } = await setUp()
       const [late, renewed] = [content(), content()]
       await Promise.all([alice.add(car), alice.add(renewed), put((await alice.add(late)).to, late.bytes)])

@@ -11,7 +11,7 @@ export interface TransportOptions {
   /** Judges every address that a user or a peer named. */
   dialGuard: DialGuard
   /** Where a file waits while it is packed. */
-  spoolFolder: string
+  tempFolder: string
 }
 
 /** All that transports stand on. Each names the few that it uses. */

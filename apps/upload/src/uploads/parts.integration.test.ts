@@ -125,7 +125,7 @@ for (const kind of ['disk', 's3']) {
       ['is lowered to the setting', 2 ** 30, 10 * PART, 4 * PART],
     ])('the part size that an Add asks for %s, and then stays', async (_, partSize, size, expected) => {
       const { add, store } = await setUp({ partBytes: 4 * PART, quota: 2 ** 40 })
-      if (store.space) vi.spyOn(store.space, 'room').mockResolvedValue(2 ** 40)
+      if (store.space) vi.spyOn(store.space, 'available').mockResolvedValue(2 ** 40)
       expect((await add({ size, partSize })).parts[0].size).toBe(expected)
       expect((await add({ size, partSize: 7_000_000 })).parts[0].size).toBe(expected)
     })
@@ -157,9 +157,9 @@ for (const kind of ['disk', 's3']) {
     test.each([
       ['a Remove', ({ alice }) => alice.remove(car)],
       ['abandon', ({ alice }) => alice.add(car, { abandon: true })],
-      ['a lapse', ({ clock }) => clock.advance(DAY)],
+      ['an expiry', ({ clock }) => clock.advance(DAY)],
       ['another size', ({ alice }) => alice.add(car, { size: 5 })],
-    ])('%s drops the parts, and voids their URLs', async (_, end) => {
+    ])('%s drops the parts, and invalidates their URLs', async (_, end) => {
       const app = await setUp()
       const { parts } = await app.add()
       await send(parts[2])

@@ -95,7 +95,7 @@ test('deny ends the request', async () => {
   expect(await outcome(poll)).toEqual({ status: 410, state: 'denied', message: expect.stringContaining('Ask again') })
 })
 
-test('a link expires after its own hour, while a later one is still good', async () => {
+test('a link expires after its own hour, while a later one is still valid', async () => {
   const { begin, clock } = await testVerifier()
   const first = await begin()
   clock.time += MINUTE

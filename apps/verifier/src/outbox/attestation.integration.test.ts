@@ -19,7 +19,7 @@ test('the same attestation is delivered until it is accepted', async () => {
   expect(service.received.map(({ identity }) => identity)).toEqual(Array(6).fill(returned.identity))
 })
 
-test('one that is refused for good is not sent again', async () => {
+test('one that is permanently refused is not sent again', async () => {
   const { service, drained, logs } = await confirmed(['error/conflict'])
   await drained()
   expect(service.received).toHaveLength(1)

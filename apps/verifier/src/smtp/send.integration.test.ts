@@ -60,7 +60,7 @@ test.each([
   [{ to: '554 5.7.1 Relay access denied' }, false],
   [{ data: '550 5.4.5 Enough for today' }, false],
   [{ to: '550 5.1.1 No such mailbox' }, true],
-])('the refusal %j is for good: %s', async (refuse, final) => {
+])('the refusal %j is permanent: %s', async (refuse, final) => {
   for (const hidePIPELINING of [false, true]) {
     const { at } = await startSmtpServer({ ...plain, refuse, hidePIPELINING })
     const failure = await failureOf(`smtp://${at}`)

@@ -90,8 +90,8 @@ async function getFiles(terminal: Terminal, source: AtGateway, options: GetOptio
   let done = 0
   gateway.budget.trust(node.size)
 
-  async function fill({ content, isResumed, needRoom }: Workspace): Promise<void> {
-    if (!isResumed) await needRoom(node.size)
+  async function fill({ content, isResumed, requireSpace }: Workspace): Promise<void> {
+    if (!isResumed) await requireSpace(node.size)
     const writer = new TreeWriter(content, options.all)
     const onBytes = (bytes: number): void => {
       done += bytes

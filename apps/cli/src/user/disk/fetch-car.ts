@@ -29,7 +29,7 @@ export async function fetchCar(
   try {
     for await (const chunk of bytes({ have, onProgress: track })) {
       if (file === undefined) {
-        await workspace.needRoom(total - position)
+        await workspace.requireSpace(total - position)
         file = openSync(path, present ? 'r+' : 'wx')
       }
       writeAt(file, chunk, position)

@@ -99,11 +99,11 @@ async function copyBackwards(car: string, copies: Copy[], output: OpenFile): Pro
 }
 
 /** Writes what is at `path` in the workspace's CAR, which is used up. Gives the number of files. */
-export async function unpackCar({ car, needRoom }: Workspace, path: string[], writer: TreeWriter): Promise<number> {
+export async function unpackCar({ car, requireSpace }: Workspace, path: string[], writer: TreeWriter): Promise<number> {
   const output = new OpenFile(writer)
   try {
     const { copies, files, bytes } = await plan(car, path, writer, output)
-    await needRoom(bytes - statSync(car).size)
+    await requireSpace(bytes - statSync(car).size)
     await copyBackwards(car, copies, output)
     return files
   } finally {

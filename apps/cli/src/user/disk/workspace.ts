@@ -15,8 +15,8 @@ export interface Workspace {
   /** A CAR that is to be unpacked. */
   car: string
   isResumed: boolean
-  /** Fails unless the disk has room for so many bytes more. */
-  needRoom(bytes: number): Promise<void>
+  /** Fails unless the disk has this many bytes free. */
+  requireSpace(bytes: number): Promise<void>
 }
 
 function isRunning(pid: number): boolean {
@@ -49,7 +49,7 @@ async function takeOver(beside: string, prefix: string, own: string): Promise<bo
   return false
 }
 
-async function needRoom(folder: string, bytes: number): Promise<void> {
+async function requireSpace(folder: string, bytes: number): Promise<void> {
   const disk = await statfs(folder).catch(() => undefined)
   // Some network file systems state no size.
   if (!disk?.blocks || bytes <= disk.bavail * disk.bsize) return
@@ -79,7 +79,7 @@ export async function inWorkspace<T>(
   process.once('exit', leave)
   let mayPass = false
   try {
-    return await work({ content, car, isResumed, needRoom: (bytes) => needRoom(beside, bytes) })
+    return await work({ content, car, isResumed, requireSpace: (bytes) => requireSpace(beside, bytes) })
   } catch (error) {
     mayPass = hasCode(error, 'network', 'unavailable', 'rate-limit')
     throw error

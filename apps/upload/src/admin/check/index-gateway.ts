@@ -28,7 +28,7 @@ async function expectText(url: string, text: string): Promise<http.IncomingHttpH
       body += chunk
       if (body.length > text.length) break
     }
-    if (body !== text) throw new Error('it answers with other content')
+    if (body !== text) throw new Error('it serves other content')
     return response.headers
   } finally {
     request.destroy()

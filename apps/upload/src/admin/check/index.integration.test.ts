@@ -67,6 +67,6 @@ test('the gateway is checked at both forms of its address', async () => {
   onTestFinished(() => void other.close())
   const subdomainUrl = `http://localhost:${other.address().port}`
   expect((await run(checkGateway, { ...settings, gateway: { enabled: true, subdomainUrl } })).faults).toEqual([
-    expect.stringContaining('(CARPORT_GATEWAY_URL) does not work: it answers with other content'),
+    expect.stringContaining('(CARPORT_GATEWAY_URL) does not work: it serves other content'),
   ])
 })

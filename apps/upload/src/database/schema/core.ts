@@ -190,15 +190,15 @@ export const garbage = upload.table(
     blob: text('blob').primaryKey(),
     due: number('due').notNull(),
     /** A background job has begun to delete it: it can no longer become content. */
-    doomed: boolean('doomed').notNull().default(false),
+    deleting: boolean('doomed').notNull().default(false),
   },
   (t) => [index('garbage_due').on(t.due)],
 )
 
 export const blockedContents = upload.table('blocked_contents', { digest: hex('digest').primaryKey() })
 
-/** Background work that one replica at a time does. */
-export const chores = upload.table('chores', {
+/** Named values that background jobs keep between runs, such as the position of a scan. */
+export const jobCheckpoints = upload.table('chores', {
   name: text('name').primaryKey(),
   due: number('due').notNull(),
   cursor: text('cursor'),

@@ -33,8 +33,6 @@ const FIRST_COPIES = 16
 const ALL_COPIES = 2 ** 31 - 1
 const BATCH = 1000
 
-export type ItemQueries = ReturnType<typeof itemQueries>
-
 export function itemQueries(sql: Sql) {
   const blocklistVersion = () =>
     sql`coalesce((select version from upload.blocklist_version where id = 1), 0) as "blocklistVersion"`

@@ -37,7 +37,7 @@ function lineage(target: Link, { proofs, effort }: Known): { links: Link[]; miss
 /** What a revocation counts against; or why it is refused. */
 function allowancesOf(revoker: string, target: Link, { limits }: RevokeDeps, known: Known): Allowance[] | Fault {
   if (!target.wellSigned)
-    return { code: 'signature', message: 'The UCAN to revoke is not well signed, so it is invalid already.' }
+    return { code: 'signature', message: 'The UCAN to revoke is not validly signed, so it is invalid already.' }
   const { links, missing } = lineage(target, known)
   const { members, unlinked, serviceDids } = known.auth
   const accountOf = (did: string): string | undefined => (unlinked.has(did) ? undefined : members.get(did)?.account)

@@ -64,7 +64,7 @@ async function handle(deps: OnceDeps, call: Call<Delegate>, { account }: Member)
   if (fault) return refusalOf(fault, op)
 
   const recorded = { can: 'ok/delegate', with: op.with, ucan: op.ucan } as const
-  // A record goes only when its delegation is void, so a repeat has nothing left to do.
+  // A record is deleted only when its delegation has ended, so a retry has nothing left to do.
   return once(deps, call, recorded, async (tx) => {
     const most = deps.limits.delegations
     const others = tx`account = ${account} and cid <> ${cid}`

@@ -45,7 +45,7 @@ test('a Share takes effect once, and only the account can end its link', async (
   expect([await isOpen(made), await listed()]).toEqual([false, []])
 })
 
-test('a Remove, a block and an unlink end links for good', async () => {
+test('a Remove, a block and an unlink end links permanently', async () => {
   const { alice, link, share, join, listed, database, deps } = await sharing()
   const removed = await share()
   await alice.remove({ link })

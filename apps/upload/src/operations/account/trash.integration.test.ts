@@ -92,7 +92,7 @@ test('a thief cannot flush the trash with junk, nor by adding again what was the
   }
 })
 
-test('a Restore needs room, takes effect once, and leaves what is stored alone', async () => {
+test('a Restore needs quota, takes effect once, and leaves what is stored alone', async () => {
   const { join, send } = await testUpload({ ...PERIODS, quota: 1000 })
   const alice = await join()
   const old = await alice.store(sized(600))

@@ -58,7 +58,7 @@ test('a key may unlink itself, and no key of another account', async () => {
   expect(await stranger.add(content())).toMatchObject({ can: 'need/upload' })
 })
 
-test("an unlinked key's grant on another key of the account is void", async () => {
+test("an unlinked key's grant on another key of the account is invalid", async () => {
   const { join, invoke } = await testUpload()
   const stolen = await join()
   const mine = await join(stolen.as)

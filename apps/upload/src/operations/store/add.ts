@@ -13,7 +13,7 @@ import { needUpload, notSettled } from './need-upload.ts'
 async function changes(deps: OperationDeps, calls: Call<Add>[]): Promise<Change<Outcome>[]> {
   const intents = calls.map((call) => Object.assign(intentOf(call, deps.now()), { parts: call.op.parts }))
   const unsettled = await deps.uploads.settle(intents.filter(({ op }) => !op.abandon))
-  const freeDiskBytes = (await deps.store.space?.room()) ?? Number.POSITIVE_INFINITY
+  const freeDiskBytes = (await deps.store.space?.available()) ?? Number.POSITIVE_INFINITY
   const rules: Rules = { limits: deps.limits, pollDelay: deps.uploads.pollDelay, freeDiskBytes }
   return intents.map((intent) => ({
     subject: intent,

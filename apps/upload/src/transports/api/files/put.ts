@@ -16,7 +16,7 @@ import { answerEarly } from './linger.ts'
 import { type StoreDeps, storeCar } from './store.ts'
 import { type FileTarget, targetOf } from './target.ts'
 
-export type FilesDeps = AdmissionDeps & StoreDeps & { database: Database; log: Log; spoolFolder: string; url: string }
+export type FilesDeps = AdmissionDeps & StoreDeps & { database: Database; log: Log; tempFolder: string; url: string }
 
 /** Packing and storing takes a few mebibytes for each. Small files do not wait for large ones. */
 const PACKED_AT_ONCE = 8
@@ -81,7 +81,7 @@ async function packAndStore(deps: StoreDeps, incoming: Incoming, file: TempFile)
 
 export function createFiles(deps: FilesDeps): (c: Context<HttpEnv>, client: string) => Promise<Response> {
   const [small, large] = [pLimit(PACKED_AT_ONCE), pLimit(PACKED_AT_ONCE)]
-  const folder = new TempFolder(deps.spoolFolder)
+  const folder = new TempFolder(deps.tempFolder)
   const bodies = new Capacity(BODY_LIMITS)
 
   async function receive(incoming: Incoming): Promise<PlainResult | Refusal> {

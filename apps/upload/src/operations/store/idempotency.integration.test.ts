@@ -77,7 +77,7 @@ test('it is remembered for as long as its token is taken, and a year at most', a
   expect(await after(DAY)).toEqual({ repeats: 0, rows: 0 })
 })
 
-test('past the limit of repeats an account must wait, and nothing is forgotten early', async () => {
+test('past the limit of idempotency records an account must wait, and nothing is forgotten early', async () => {
   const { user, add, remove, cans, clock, runJobs } = await setUp({ tuning: { repeats: 2 } })
   const token = await user.sign([add, remove])
   await cans(token)
