@@ -65,11 +65,21 @@ CREATE TABLE "upload"."jobs" (
 	CONSTRAINT "jobs_kind_key_pk" PRIMARY KEY("kind","key")
 );
 --> statement-breakpoint
+CREATE TABLE "upload"."project_departures" (
+	"project" bigint NOT NULL,
+	"identity" text NOT NULL,
+	"role" text,
+	"added" bigint,
+	"key" text,
+	CONSTRAINT "project_departures_project_identity_pk" PRIMARY KEY("project","identity")
+);
+--> statement-breakpoint
 CREATE TABLE "upload"."project_members" (
 	"project" bigint NOT NULL,
 	"identity" text NOT NULL,
 	"role" text NOT NULL,
 	"added" bigint NOT NULL,
+	"key" text DEFAULT '' NOT NULL,
 	CONSTRAINT "project_members_project_identity_pk" PRIMARY KEY("project","identity")
 );
 --> statement-breakpoint
@@ -183,6 +193,7 @@ ALTER TABLE "upload"."address_changes" ADD CONSTRAINT "address_changes_account_a
 ALTER TABLE "upload"."account_deletions" ADD CONSTRAINT "account_deletions_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."former_addresses" ADD CONSTRAINT "former_addresses_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."webhooks" ADD CONSTRAINT "webhooks_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."project_departures" ADD CONSTRAINT "project_departures_project_projects_seq_fk" FOREIGN KEY ("project") REFERENCES "upload"."projects"("seq") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."project_members" ADD CONSTRAINT "project_members_project_projects_seq_fk" FOREIGN KEY ("project") REFERENCES "upload"."projects"("seq") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 CREATE INDEX "address_changes_expires" ON "upload"."address_changes" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "former_addresses_identity" ON "upload"."former_addresses" USING btree ("identity");--> statement-breakpoint
@@ -192,6 +203,7 @@ CREATE INDEX "event_logs_oldest" ON "upload"."event_logs" USING btree ("oldest")
 CREATE INDEX "webhooks_account" ON "upload"."webhooks" USING btree ("account");--> statement-breakpoint
 CREATE INDEX "webhooks_expires" ON "upload"."webhooks" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "jobs_due" ON "upload"."jobs" USING btree ("kind","due");--> statement-breakpoint
+CREATE INDEX "project_departures_identity" ON "upload"."project_departures" USING btree ("identity");--> statement-breakpoint
 CREATE INDEX "project_members_identity" ON "upload"."project_members" USING btree ("identity","project");--> statement-breakpoint
 CREATE UNIQUE INDEX "project_packs_digest" ON "upload"."project_packs" USING btree ("digest","project");--> statement-breakpoint
 CREATE INDEX "project_packs_project" ON "upload"."project_packs" USING btree ("project","id");--> statement-breakpoint

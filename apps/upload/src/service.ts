@@ -12,6 +12,7 @@ import {
   startJobs,
   VERSION,
 } from '#server'
+import { eraseWorker } from './admin/erase-job.ts'
 import { dropStolenSecrets, loadProjectSecret } from './database/project-secret.ts'
 import { recordSettings } from './database/recorded-settings.ts'
 import { readLineage } from './database/service-keys.ts'
@@ -118,7 +119,10 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
       else sockets.upgrade(request, socket, head)
     },
     start() {
-      jobs = startJobs([...backgroundJobs(deps), ...(options.mailer ? [noticeWorker(core, options.mailer)] : [])], log)
+      jobs = startJobs(
+        [...backgroundJobs(deps), eraseWorker(deps), ...(options.mailer ? [noticeWorker(core, options.mailer)] : [])],
+        log,
+      )
     },
     async stop() {
       sockets.close()

@@ -1,5 +1,15 @@
 import { and, eq, gt } from 'drizzle-orm'
-import { archive, HOUR, MINUTE, type NeedConfirm, type Refusal, refuse, type Ucan, unarchive } from '#protocol'
+import {
+  archive,
+  HOUR,
+  MINUTE,
+  mailAddress,
+  type NeedConfirm,
+  type Refusal,
+  refuse,
+  type Ucan,
+  unarchive,
+} from '#protocol'
 import { type Claim, targetOf } from './claim.ts'
 import type { OrmTransaction, VerifierDeps } from './dependencies.ts'
 import { type Confirmation, confirmations, outbox, requests } from './schema.ts'
@@ -8,6 +18,17 @@ import { limitReached, lockSending } from './send-limits.ts'
 import { isSpent } from './spent-claims.ts'
 
 const endOf = (ucan: Ucan): number => ucan.expires ?? Number.POSITIVE_INFINITY
+
+const isOpenFor = ({ address, key, as, purpose, target }: Claimed, now: number) =>
+  and(
+    eq(confirmations.address, address),
+    eq(confirmations.key, key),
+    eq(confirmations.as, as),
+    eq(confirmations.purpose, purpose),
+    eq(confirmations.target, target),
+    eq(confirmations.state, 'open'),
+    gt(confirmations.expires, now),
+  )
 
 /** Records a request and queues its mail, both or neither. */
 export function ask(
@@ -26,18 +47,7 @@ export function ask(
   return database.orm.transaction(async (tx) => {
     await lockSending(tx, { address, client })
     const asked = now()
-    const same = and(
-      eq(confirmations.address, address),
-      eq(confirmations.key, claimed.key),
-      eq(confirmations.as, claimed.as),
-      eq(confirmations.purpose, claimed.purpose),
-      eq(confirmations.target, claimed.target),
-    )
-    const [open] = await tx
-      .select()
-      .from(confirmations)
-      .where(and(same, eq(confirmations.state, 'open'), gt(confirmations.expires, asked)))
-      .for('update')
+    const [open] = await tx.select().from(confirmations).where(isOpenFor(claimed, asked)).for('update')
 
     if (await isSpent(tx, ucan, claimed)) {
       return refuse('replayed', operation, 'This UCAN has been confirmed already. Sign a new one, with a nonce.')
@@ -52,7 +62,7 @@ export function ask(
     const expires = Math.min(asked + HOUR, endOf(ucan) - MINUTE)
     const { id: confirmation, code } = open
       ? await join(tx, open, ucan, expires)
-      : await begin(tx, claimed, ucan, expires)
+      : await begin(tx, { ...claimed, code: (await codeOfOtherHalf(tx, claimed, asked)) ?? newCode() }, ucan, expires)
     const poll = secretUrl(url, 'poll')
     const id = crypto.randomUUID()
     await tx
@@ -66,10 +76,36 @@ export function ask(
 type Claimed = Pick<Confirmation, 'key' | 'as' | 'address' | 'purpose' | 'target'>
 type Shared = Pick<Confirmation, 'id' | 'code'>
 
-async function begin(tx: OrmTransaction, claimed: Claimed, ucan: Ucan, expires: number): Promise<Shared> {
-  const shared = { id: crypto.randomUUID(), code: newCode() }
-  await tx.insert(confirmations).values({ ...shared, ...claimed, state: 'open', expires, claim: archive(ucan) })
-  return shared
+const OTHER_HALF: Partial<Record<Claimed['purpose'], Claimed['purpose']>> = {
+  'confirm/old-email': 'confirm/new-email',
+  'confirm/new-email': 'confirm/old-email',
+}
+
+/** The two confirmations of a change of address share a code, so that the device has just one to show. */
+async function codeOfOtherHalf(tx: OrmTransaction, claimed: Claimed, now: number): Promise<string | undefined> {
+  const purpose = OTHER_HALF[claimed.purpose]
+  if (!purpose) return undefined
+  const [other] = await tx
+    .select({ code: confirmations.code })
+    .from(confirmations)
+    .where(
+      isOpenFor(
+        { ...claimed, purpose, as: claimed.target, address: mailAddress(claimed.target) ?? '', target: claimed.as },
+        now,
+      ),
+    )
+  return other?.code
+}
+
+async function begin(
+  tx: OrmTransaction,
+  claimed: Claimed & Pick<Shared, 'code'>,
+  ucan: Ucan,
+  expires: number,
+): Promise<Shared> {
+  const id = crypto.randomUUID()
+  await tx.insert(confirmations).values({ id, ...claimed, state: 'open', expires, claim: archive(ucan) })
+  return { id, code: claimed.code }
 }
 
 /** The claim that lasts longest is kept, since it outlasts every link. */

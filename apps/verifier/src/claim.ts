@@ -27,7 +27,8 @@ export interface Claim {
 }
 
 /** The operation's field beside `with` and `as`, or empty text. */
-export const targetOf = (operation: Attested): string => ('key' in operation ? operation.key : '')
+export const targetOf = (operation: Attested): string =>
+  'key' in operation ? operation.key : 'to' in operation ? operation.to : 'from' in operation ? operation.from : ''
 
 export const parseClaimed = (capability: Capability): ReturnType<typeof parseOperation> =>
   parseOperation(capability, isAttested(capability.can) ? ATTESTED_FIELDS[capability.can] : undefined)

@@ -11,6 +11,14 @@ import {
   type TrashItem,
 } from '#protocol'
 import {
+  type EmailChange,
+  type EmailChangeOptions,
+  requestDeletion,
+  requestEmailChange,
+  requestEmailUndo,
+  waitForEmailChange,
+} from './account.ts'
+import {
   type Confirmation,
   cancelConfirmation,
   requestConfirmation,
@@ -47,7 +55,7 @@ import { beginSignup, finishSignup, type Signup, signupWithWallet } from './sign
 import { checkCapacity } from './upload/preflight.ts'
 import { ADD_OPTIONS, type AddOptions, abandon, type Stored, upload } from './upload/upload.ts'
 
-export type Account = Pick<AccountInfo, 'as' | 'used' | 'reserved' | 'limit' | 'keys'>
+export type Account = Pick<AccountInfo, 'as' | 'used' | 'reserved' | 'limit' | 'keys' | 'erased'>
 
 /** The service's signed statement that it stored a CAR. */
 export interface Receipt {
@@ -109,6 +117,36 @@ export class Client {
     if (!keys.some(({ did }) => did === key)) throw new CarportError('not-found', 'That is not a key of this account.')
     const operation = { can: 'confirm/unlink', with: this.did, as, key } as const
     return requestConfirmation(this.#session, this.#verifier, operation, signal)
+  }
+
+  /** Has links mailed to the account's address and to a new one. The account moves once both are confirmed. */
+  requestEmailChange(email: string, options: CallOptions = {}): Promise<EmailChange> {
+    const { signal } = checkOptions('requestEmailChange', options)
+    return requestEmailChange(this.#session, this.#verifier, email, signal)
+  }
+
+  /** Waits for both confirmations, and gives the account's new ID. */
+  waitForEmailChange(change: EmailChange, options: EmailChangeOptions = {}): Promise<string> {
+    checkOptions('waitForEmailChange', options, ['onMail', 'onConfirmed'])
+    return waitForEmailChange(this.#session, change, options)
+  }
+
+  /** Asks by mail to move an account back to this former address. Any key can ask, and it does not join the account. */
+  async requestEmailUndo(email: string, options: CallOptions = {}): Promise<Confirmation> {
+    const { signal } = checkOptions('requestEmailUndo', options)
+    return requestEmailUndo(this.#session, this.#verifier, email, signal)
+  }
+
+  /** Asks by mail to delete the account. From the confirmation on it is not served, and `account()` has `erased`. */
+  requestDeletion(options: CallOptions = {}): Promise<Confirmation> {
+    const { signal } = checkOptions('requestDeletion', options)
+    return requestDeletion(this.#session, this.#verifier, signal)
+  }
+
+  /** Keeps an account that is being deleted, and serves it again. */
+  async cancelDeletion(options: CallOptions = {}): Promise<void> {
+    const { signal } = checkOptions('cancelDeletion', options)
+    await this.#session.call({ can: 'account/reactivate' }, 'ok/deletion', signal)
   }
 
   /** Waits until a request has been confirmed and carried out. Fails with `denied`, `expired` or `undeliverable`. */
@@ -271,8 +309,12 @@ export class Client {
   /** Fails with `not-identified` before signup, and with `revoked` once this key is unlinked. */
   async account(options: CallOptions = {}): Promise<Account> {
     const { signal } = checkOptions('account', options)
-    const { as, used, reserved, limit, keys } = await this.#session.call({ can: 'account/info' }, 'ok/info', signal)
-    return { as, used, reserved, limit, keys }
+    const { as, used, reserved, limit, keys, erased } = await this.#session.call(
+      { can: 'account/info' },
+      'ok/info',
+      signal,
+    )
+    return { as, used, reserved, limit, keys, ...(erased !== undefined && { erased }) }
   }
 
   /** Permanently revokes a key. One that was confirmed later than this one is `unauthorized` until this one signs up again. */

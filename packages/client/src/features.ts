@@ -24,6 +24,7 @@ export const FEATURES = {
   listFilters: { operation: 'account/update', purpose: 'find content by its root CID' },
   addDetails: { operation: 'account/update', purpose: 'describe what was added' },
   abandon: { operation: 'account/update', purpose: 'abandon an upload' },
+  accountChanges: { operation: 'confirm/delete', purpose: 'change the address of an account, or delete it' },
   confirmations: { operation: 'confirm/unlink', purpose: 'confirm a change by mail' },
 } as const
 

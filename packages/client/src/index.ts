@@ -6,8 +6,10 @@ export {
   type DnsRecord,
   generateKey,
   type Item,
+  type MemberRole,
   type Project,
   type ProjectDomain,
+  type ProjectMember,
   type ShareRecord,
   type Signer,
   type TrashItem,
@@ -15,6 +17,7 @@ export {
   walletSigner,
   webCryptoSigner,
 } from '#protocol'
+export type { EmailChange, EmailChangeOptions } from './account.ts'
 export type { Account, Client, Receipt } from './client.ts'
 export type { Confirmation, WaitOptions } from './confirmation.ts'
 export { type ConnectOptions, connect, type TokenConnectOptions } from './connect.ts'

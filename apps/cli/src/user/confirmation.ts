@@ -8,11 +8,15 @@ export async function showCode(
   terminal: Terminal,
   { verifier }: Pick<Endpoints, 'verifier'>,
   { email, code, expires }: Confirmation,
+  /** For a change of address: the confirmation of the new one, which has the same code. */
+  second?: Confirmation,
 ): Promise<WaitOptions> {
   const inbox = verifier && (await findInbox(verifier).catch(() => undefined))
   terminal.print(
-    { email, code, expires, inbox },
-    `Open the link in the mail to ${email}, and enter this code:`,
+    { email, to: second?.email, code, expires, inbox },
+    second
+      ? `Open the links in the mails to ${email} and to ${second.email}, and enter this code at both:`
+      : `Open the link in the mail to ${email}, and enter this code:`,
     '',
     `    ${code}`,
     '',

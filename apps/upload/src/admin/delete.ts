@@ -1,6 +1,8 @@
 import { CID } from 'multiformats/cid'
 import { canonicalId, decodeUcan, termsOf } from '#protocol'
+import { deleteAccountRow } from '../database/deletions.ts'
 import { holdsAnything, releaseAll } from '../ledger/purge.ts'
+import { endMemberships } from '../projects/members.ts'
 import { setAccountBlocked } from './accounts.ts'
 import type { AdminDeps } from './dependencies.ts'
 
@@ -24,9 +26,8 @@ function deleteIfEmpty({ database }: AdminDeps, account: string): Promise<boolea
   return database.sql.begin(async (tx) => {
     await tx`select from upload.accounts where id = ${account} for update`
     if (await holdsAnything(tx, account)) return false
-    // The rows of the keys stay. The attester of a wallet's key is the account's ID, so that goes.
-    await tx`update upload.keys set account = null, attester = null where account = ${account}`
-    await tx`delete from upload.accounts where id = ${account}`
+    await endMemberships(tx, account)
+    await deleteAccountRow(tx, account)
     return true
   })
 }

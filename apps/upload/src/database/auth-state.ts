@@ -2,14 +2,16 @@
 
 import { type Link, STORE_ABILITIES } from '#protocol'
 import { batched, type Database } from '#server'
+import { isActive } from './deletions.ts'
 import { lineageOf, type ServiceKey } from './service-keys.ts'
 
 /** A key that has an account. It may have been unlinked. */
 export interface Member {
   id: number
   account: string
-  /** Whether the account is. */
+  /** Whether the account is blocked, and whether it is being deleted. */
   blocked: boolean
+  deleting: boolean
 }
 
 type Origin = 'issued' | 'seen' | 'unknown'
@@ -52,7 +54,7 @@ export interface AuthQuery {
 export type AuthLoader = (query: AuthQuery) => Promise<AuthState>
 
 interface Found {
-  keys: [string, number, string | null, boolean, boolean | null][] | null
+  keys: [string, number, string | null, boolean, boolean | null, boolean][] | null
   revocations: [string, string][] | null
   kept: [string, Origin][] | null
   service: ServiceKey[] | null
@@ -76,7 +78,7 @@ export function createAuthLoader({ sql }: Database, service: string): AuthLoader
       select json_build_object(
         'keys', (
           select json_agg(json_build_array(did, id, account, unlinked is not null,
-            (select blocked from upload.accounts a where a.id = k.account)))
+            (select blocked from upload.accounts a where a.id = k.account), not ${isActive(sql, sql`k.account`)}))
           from upload.keys k where did = any(${listOf(dids)}::text::text[])),
         'revocations', (
           select json_agg(json_build_array(encode(identity, 'hex'), revoker)) from upload.revocations
@@ -90,8 +92,8 @@ export function createAuthLoader({ sql }: Database, service: string): AuthLoader
 
     const found = JSON.parse(row.found) as Found
     const auth = new AuthState()
-    for (const [did, id, account, unlinked, blocked] of found.keys ?? []) {
-      if (account) auth.members.set(did, { id, account, blocked: blocked ?? false })
+    for (const [did, id, account, unlinked, blocked, deleting] of found.keys ?? []) {
+      if (account) auth.members.set(did, { id, account, blocked: blocked ?? false, deleting })
       if (unlinked) auth.unlinked.add(did)
     }
     // Only those with a place in these tokens count. Else revokers from another path could use up the effort of this one.

@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import { type Link, shareId } from '#protocol'
 import type { Connection, Database, Sql } from '#server'
+import { isActive } from './deletions.ts'
 import type { shares } from './schema/sharing.ts'
 
 export interface NewShare {
@@ -63,6 +64,6 @@ export async function findShare({ sql }: Database, secret: string, now: number):
       (select name from upload.holdings h where h.digest = s.digest and h.account = s.account order by added limit 1),
       exists (select from upload.blocked_contents b where b.digest = s.digest) as blocked
     from upload.shares s join upload.contents c using (digest) join upload.accounts a on a.id = s.account
-    where s.id = ${shareId(secret)} and not a.blocked and ${isOpen(sql, now)}`
+    where s.id = ${shareId(secret)} and not a.blocked and ${isActive(sql, sql`a.id`)} and ${isOpen(sql, now)}`
   return found
 }

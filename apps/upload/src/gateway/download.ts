@@ -1,12 +1,11 @@
 // `GET /car/<cid>`: public to whoever knows the CID.
 import { pipeline, Readable } from 'node:stream'
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
-import { and, eq, gt, notExists } from 'drizzle-orm'
 import type { Context } from 'hono'
 import { CAR_TYPE } from '#protocol'
 import { type HttpEnv, OPEN } from '#server'
+import { hasPublicHolder } from '../database/deletions.ts'
 import { linkTo, parseDigest } from '../database/digest.ts'
-import { blockedContents, contents } from '../database/schema/core.ts'
 import type { BlockIndex } from '../index/block-index.ts'
 import { type Answer, notModified } from './answer.ts'
 import type { GatewayDeps } from './dependencies.ts'
@@ -53,17 +52,15 @@ export function carAnswer(
 
 export async function download(
   c: Context<HttpEnv>,
-  { database: { orm }, store, index }: Pick<GatewayDeps, 'database' | 'store' | 'index'>,
+  { database: { sql }, store, index }: Pick<GatewayDeps, 'database' | 'store' | 'index'>,
   client: string,
 ): Promise<Response> {
   const digest = parseDigest(c.req.param('cid') ?? '')
-  const blocked = orm.select().from(blockedContents).where(eq(blockedContents.digest, contents.digest))
-  const isPublic = gt(contents.holders, contents.privateHolders)
   const [car] = digest
-    ? await orm
-        .select()
-        .from(contents)
-        .where(and(eq(contents.digest, digest), isPublic, notExists(blocked)))
+    ? await sql<(Car & { damaged: boolean })[]>`
+        select encode(digest, 'hex') as digest, blob, size, damaged from upload.contents c
+        where digest = decode(${digest}, 'hex') and holders > private_holders and ${hasPublicHolder(sql, sql`c.digest`)}
+          and not exists (select from upload.blocked_contents where digest = c.digest)`
     : []
   const refuse = (status: 404 | 410, can: string, message: string): Response =>
     c.json({ can, message }, status, { ...OPEN, 'cache-control': 'no-store' })

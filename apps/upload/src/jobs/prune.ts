@@ -19,6 +19,8 @@ export async function pruneRecords({ database: { sql }, now }: PruneDeps): Promi
     ['shares', 'expires', 0],
     ['delegations', 'expires', MARGIN],
     ['signups', 'since', HOUR],
+    ['address_changes', 'expires', 0],
+    ['former_addresses', 'expires', 0],
   ] as const) {
     const { count } = await sql`
       delete from upload.${sql(table)} where ctid = any(array(

@@ -4,7 +4,8 @@ import { type Budget, type Content, type Holding, type Item, type Listing, OWNER
 import { itemAndUploads, type LedgerState } from './state.ts'
 
 /** Whether anyone may read the content, and add it without sending its bytes. */
-export const isPublic = ({ holders, privateHolders }: Content): boolean => holders > privateHolders
+export const isPublic = ({ holders, privateHolders, withheld }: Content): boolean =>
+  holders > privateHolders && !withheld
 
 export interface UploadRequest {
   uploader: string

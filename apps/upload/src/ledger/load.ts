@@ -1,5 +1,6 @@
 // Begins a transaction of the ledger: locks and reads all its rows in one round trip.
 import { type Connection, limitTransaction, perRow } from '#server'
+import { hasPublicHolder } from '../database/deletions.ts'
 import { type Policy, quotaOf } from './policy.ts'
 import type { Account, Budget, Content, IdempotencyRecord, Item, Listing, Target, TrashEntry, Upload } from './rows.ts'
 import { budgetId, entryId, LedgerState, recordId } from './state.ts'
@@ -82,7 +83,8 @@ export async function loadState(
             upload, parts, lapses as expires, due, overflow
           from upload.holdings where holdings.digest = w.digest and account = w.account ${perRow(tx)}) h
       ), known as materialized (
-        select encode(digest, 'hex') as digest, size, blob, damaged, holders, private_holders as "privateHolders", trashed, unheld
+        select encode(digest, 'hex') as digest, size, blob, damaged, holders, private_holders as "privateHolders", trashed, unheld,
+          holders > private_holders and not ${hasPublicHolder(tx, tx`c.digest`)} as withheld
         from upload.contents c where c.digest = any((select list from digests)::bytea[]) order by c.digest for update)
       select json_build_object(
         'holdings', (select json_agg(held) from held),

@@ -99,6 +99,8 @@ export interface Content {
   holders: number
   privateHolders: number
   trashed: number
+  /** All who hold it in public are being deleted, so it counts as private. */
+  withheld?: boolean
   /** Since when no one holds it. */
   unheld: number | null
   /** Whether this transaction creates it. */

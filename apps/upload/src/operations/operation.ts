@@ -60,6 +60,8 @@ export interface Definition<Op extends Operation = Operation, Outcome = unknown>
   mutates: boolean
   /** Whether a blocked account may still do it. */
   whenBlocked?: boolean
+  /** Whether an account that is being deleted may. `whenBlocked` implies it. */
+  whenDeleting?: boolean
   /** A token that the operation is about, which is loaded with the proofs. */
   token?(op: Op): CID | undefined
   /** A proof that is searched as if the invocation listed it. */

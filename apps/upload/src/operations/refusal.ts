@@ -14,6 +14,15 @@ export const notIdentified = (op: About): Refusal =>
 export const notHeld = (op: Required<About>): Refusal =>
   refuse('not-found', op, `The account does not hold ${op.link}.`)
 
+export const accountBlocked = (op: About): Refusal =>
+  refuse('blocked', op, 'The operator of this service has blocked this account.')
+
+export const accountDeleting = (op: About): Refusal =>
+  refuse('blocked', op, 'This account is being deleted. To keep it, run `carport account delete --cancel`.')
+
+export const notConfirmedByOwner = (op: About): Refusal =>
+  refuse('unauthorized', op, `${op.with} is not a key of the account that confirmed.`)
+
 export const contentBlocked = (op: About): Refusal =>
   refuse('blocked', op, 'The operator of this service has blocked this content.')
 

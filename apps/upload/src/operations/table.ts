@@ -5,6 +5,8 @@ import { identify } from './access/identify.ts'
 import { revoke } from './access/revoke.ts'
 import { delegate } from './account/delegate.ts'
 import { delegations } from './account/delegations.ts'
+import { confirmDelete, reactivate } from './account/delete.ts'
+import { confirmNewEmail, confirmOldEmail } from './account/email.ts'
 import { info } from './account/info.ts'
 import { read } from './account/read.ts'
 import { restore } from './account/restore.ts'
@@ -12,6 +14,7 @@ import { share } from './account/share.ts'
 import { shares } from './account/shares.ts'
 import { trash } from './account/trash.ts'
 import { undelegate } from './account/undelegate.ts'
+import { confirmUndoEmail } from './account/undo-email.ts'
 import { confirmUnlink, unlink } from './account/unlink.ts'
 import { unshare } from './account/unshare.ts'
 import { update } from './account/update.ts'
@@ -45,8 +48,13 @@ const DEFINITIONS = [
   delegate,
   delegations,
   undelegate,
+  reactivate,
   // Confirmed by mail
   confirmUnlink,
+  confirmOldEmail,
+  confirmNewEmail,
+  confirmUndoEmail,
+  confirmDelete,
 ]
 
 export const OPERATIONS: ReadonlyMap<string, Definition> = new Map(DEFINITIONS.map((one) => [one.can, one]))

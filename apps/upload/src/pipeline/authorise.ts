@@ -14,7 +14,7 @@ import type { Log } from '#server'
 import type { AuthLoader, AuthState } from '../database/auth-state.ts'
 import type { KeptUcans } from '../database/kept-ucans.ts'
 import type { Call, Definition, RequestContext } from '../operations/operation.ts'
-import { refusalOf } from '../operations/refusal.ts'
+import { accountBlocked, accountDeleting, refusalOf } from '../operations/refusal.ts'
 import type { Invoked, ParsedRequest, Task } from './parse.ts'
 import type { Request } from './scheduler.ts'
 
@@ -68,9 +68,9 @@ function permit(
   const root = rule(op, { verifiers, auth, evidence })
   const verdict = checkAuthority({ terms, invocation, proofs, root, advice, byName }, evidence, effort)
   if (verdict.fault) return refusalOf(verdict.fault, op)
-  if (!definition.whenBlocked && auth.members.get(op.with)?.blocked) {
-    return refuse('blocked', op, 'The operator of this service has blocked this account.')
-  }
+  const member = definition.whenBlocked ? undefined : auth.members.get(op.with)
+  if (member?.blocked) return accountBlocked(op)
+  if (member?.deleting && !definition.whenDeleting) return accountDeleting(op)
   const { path, support, budgets } = verdict
   return { op, definition, invocation, index, path, support, budgets, context }
 }

@@ -43,13 +43,13 @@ function timeOf(milliseconds: number): Page {
 /** Asks for the code. The script fills it in only the first time, so a stale code costs one try and not five. */
 export function questionPage({ request, confirmation }: Found, problem?: string): Page {
   const { key, as, address, purpose, target, wrongCodes } = confirmation
-  const { title, effect, action } = wordingOf(confirmation)
+  const { title, effect, action, fact } = wordingOf(confirmation)
   return page(
     title,
     html`<p>${effect}</p>
 <dl class="facts">
 <dt>Address</dt><dd>${address}</dd>
-${purpose === 'confirm/unlink' && html`<dt>To unlink</dt><dd><code>${target}</code></dd>`}
+${fact && html`<dt>${fact[0]}</dt><dd><code>${fact[1]}</code></dd>`}
 <dt>${purpose === 'access/identify' ? 'Device key' : 'Asked by'}</dt><dd><code>${key}</code></dd>
 <dt>Asked</dt><dd>${timeOf(request.asked)}</dd>
 </dl>

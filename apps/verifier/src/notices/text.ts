@@ -29,7 +29,8 @@ export function noticeContent(notice: Notice, address: string, url: string): Mai
         subject: 'Your Carport account has a new address',
         title: 'Your account has a new address',
         intro: `The Carport account of ${address} was moved to another email address, after both had confirmed.`,
-        details: `If you did not want this, undo it before ${new Date(notice.undoUntil).toUTCString()}, on any computer: carport account email --undo ${address} --service ${url}`,
+        link: { url: `${url}#undo-email`, label: 'Undo the change' },
+        details: `If you did not want this, undo it before ${new Date(notice.undoUntil).toUTCString()}, at the link above or with: carport account email --undo ${address} --service ${url}`,
         footer: 'If you moved it yourself, there is nothing to do.',
       }
   }

@@ -5,7 +5,7 @@ import { clientAddresses, type HttpEnv, OPEN } from '#server'
 import type { Orm, VerifierDeps } from '../dependencies.ts'
 import { confirmations, requests } from '../schema.ts'
 import { hashOf } from '../secrets.ts'
-import { mailStateOf, stateOf } from '../state.ts'
+import { mailStateOf, stateForDevice } from '../state.ts'
 import { POLL_TIMEOUT, type Progress, type Waiters } from './waiters.ts'
 
 const HEADERS = { ...OPEN, 'cache-control': 'no-store' }
@@ -44,7 +44,10 @@ export function pollRoute(
       state !== 'open' || (known !== undefined && mail !== known)
 
     let [found] = await findPoll(orm, token)
-    if (found && !until({ state: stateOf(found.confirmation, now()), mail: mailStateOf(found.request, now()) })) {
+    if (
+      found &&
+      !until({ state: stateForDevice(found.confirmation, now()), mail: mailStateOf(found.request, now()) })
+    ) {
       const condition = { request: found.request.id, until, timeout: POLL_TIMEOUT }
       if (await waiters.wait(condition, clientOf(c.env?.incoming), c.req.raw.signal))
         [found] = await findPoll(orm, token)
@@ -53,10 +56,10 @@ export function pollRoute(
     // An unknown token may have been pruned.
     if (!found) return c.json(ENDINGS.expired, 410, HEADERS)
     const { request, confirmation } = found
-    if (confirmation.attestation) {
+    const state = stateForDevice(confirmation, now())
+    if (state === 'confirmed' && confirmation.attestation) {
       return c.body(new Uint8Array(confirmation.attestation), 200, { ...HEADERS, 'content-type': CAR_TYPE })
     }
-    const state = stateOf(confirmation, now())
     if (state !== 'open' && state !== 'confirmed') return c.json(ENDINGS[state], 410, HEADERS)
     const mail = known === undefined ? undefined : mailStateOf(request, now())
     return c.json({ state: 'open', mail }, 202, HEADERS)
@@ -65,7 +68,7 @@ export function pollRoute(
 
 /** `DELETE /poll/<token>` ends an open request, with all of its links. */
 export function cancelRoute(
-  { database: { orm } }: Pick<VerifierDeps, 'database'>,
+  { database: { orm }, now }: Pick<VerifierDeps, 'database' | 'now'>,
   onCancel: () => void,
 ): Handler<HttpEnv, '/poll/:token'> {
   return async (c) => {
@@ -80,7 +83,7 @@ export function cancelRoute(
       .where(and(eq(confirmations.id, id), eq(confirmations.state, 'open')))
     onCancel()
     const [found] = await findPoll(orm, token)
-    if (found?.confirmation.state !== 'confirmed') return c.body(null, 204, HEADERS)
+    if (!found || stateForDevice(found.confirmation, now()) !== 'confirmed') return c.body(null, 204, HEADERS)
     return c.json({ state: 'confirmed', message: 'The request has already been confirmed.' }, 409, HEADERS)
   }
 }

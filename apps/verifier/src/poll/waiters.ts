@@ -3,7 +3,7 @@ import { type MailState, SECOND } from '#protocol'
 import { Capacity } from '#server'
 import type { VerifierDeps } from '../dependencies.ts'
 import { type Confirmation, confirmations, requests } from '../schema.ts'
-import { mailStateOf, type State, stateOf } from '../state.ts'
+import { mailStateOf, type State, stateForDevice } from '../state.ts'
 
 export interface Progress {
   state: State
@@ -57,16 +57,17 @@ export class Waiters {
   async check({ database, now }: Pick<VerifierDeps, 'database' | 'now'>): Promise<void> {
     const watched = new Set(Array.from(this.#waiting, ({ request }) => request))
     if (watched.size === 0) return
-    const { state, expires, delivery } = confirmations
+    const { state, expires, delivery, purpose } = confirmations
     const rows = await database.orm
-      .select({ id: requests.id, mail: requests.mail, asked: requests.asked, state, expires, delivery })
+      .select({ id: requests.id, mail: requests.mail, asked: requests.asked, state, expires, delivery, purpose })
       .from(requests)
       .innerJoin(confirmations, eq(confirmations.id, requests.confirmation))
       .where(inArray(requests.id, [...watched]))
     const byId = new Map(rows.map((row) => [row.id, row]))
     for (const { request, until, release } of this.#waiting) {
       const row = byId.get(request)
-      if (row && until({ state: stateOf(row, now()), mail: mailStateOf(row, now()), delivery: row.delivery })) release()
+      if (row && until({ state: stateForDevice(row, now()), mail: mailStateOf(row, now()), delivery: row.delivery }))
+        release()
     }
   }
 

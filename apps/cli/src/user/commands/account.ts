@@ -10,6 +10,13 @@ import { describeRights } from './inspect.ts'
 
 export const accountName = (as: string): string => as.replace(/^mailto:/, '')
 
+export function noteDeletion(terminal: Terminal, erased: number | undefined): void {
+  if (erased === undefined) return
+  terminal.note(
+    `This account will be erased on ${formatTime(erased)}. To keep it, run \`carport account delete --cancel\`.`,
+  )
+}
+
 /** Shows what the proof says. If the service can be reached, it also checks that the proof is still valid. */
 async function whoamiAsDelegate(terminal: Terminal, options: CommonOptions, proof: Ucan, owner: string): Promise<void> {
   const { audience: key, capabilities, expires } = proof
@@ -42,13 +49,14 @@ export const whoami: Action = async (terminal, _, options) => {
   const owner = proof && ownerOf(proof)
   if (owner && owner !== proof.audience) return whoamiAsDelegate(terminal, options, proof, owner)
   const { client } = await connection(terminal, options)
-  const [{ as }, key, service] = [await client.account(), client.did, client.service.url]
+  const [{ as, erased }, key, service] = [await client.account(), client.did, client.service.url]
   const rows = [
     ['Account', accountName(as)],
     ['Key', key],
     ['Service', service],
   ]
-  terminal.print({ as, key, service }, ...formatTable(rows))
+  terminal.print({ as, key, service, erased }, ...formatTable(rows))
+  noteDeletion(terminal, erased)
 }
 
 export const usage: Action = async (terminal, _, options) => {

@@ -9,7 +9,7 @@ import { plural } from '../format.ts'
 import { knownDelegations } from '../issued.ts'
 import { updateProfile } from '../profile.ts'
 import type { Action } from '../run.ts'
-import { accountName } from './account.ts'
+import { accountName, noteDeletion } from './account.ts'
 
 /** The ID of a key's account, or why it has none. */
 async function standing(client: Client): Promise<string> {
@@ -57,6 +57,7 @@ export const login: Action = async (terminal, [email = ''], options) => {
   })
   if (!given) await updateProfile((profile) => Object.assign(profile, { current: url }))
   terminal.print({ as, key: client.did, service: url }, `Logged in as ${accountName(as)} at ${url}.`)
+  noteDeletion(terminal, (await client.account()).erased)
 }
 
 export const logout: Action<{ force?: boolean }> = async (terminal, _, options) => {

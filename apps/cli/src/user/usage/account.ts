@@ -1,5 +1,7 @@
 import type { Define } from './define.ts'
 
+const ACCOUNT = { name: 'account', summary: "change the account's address, or delete the account" }
+
 export function addAccountCommands(define: Define): void {
   define({
     usage: 'login <email>',
@@ -39,4 +41,22 @@ export function addAccountCommands(define: Define): void {
     examples: ['carport unlink did:key:z6Mk…'],
     load: async () => (await import('../commands/unlink.ts')).unlink,
   }).option('--confirm', 'if the key is newer than this one, confirm by email (the default in a terminal)')
+  define({
+    parent: ACCOUNT,
+    usage: 'email <address>',
+    summary: 'move the account to another email address',
+    details:
+      'Both mailboxes must confirm. Keys, tokens, links, projects and memberships stay. The old mailbox can undo it for the trash period.',
+    examples: ['carport account email new@example.org', 'carport account email --undo old@example.org'],
+    load: async () => (await import('../commands/account-changes.ts')).changeEmail,
+  }).option('--undo', 'move an account back to this former address; it needs no login')
+  define({
+    parent: ACCOUNT,
+    usage: 'delete',
+    summary: 'delete the account, after a confirmation by email',
+    details:
+      'Nothing of it is served from then on, and it is erased after the trash period. Run `carport export` first to keep a copy.',
+    examples: ['carport account delete', 'carport account delete --cancel'],
+    load: async () => (await import('../commands/account-changes.ts')).deleteAccount,
+  }).option('--cancel', 'keep an account that is being deleted')
 }

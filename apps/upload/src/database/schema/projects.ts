@@ -157,6 +157,8 @@ export const members = upload.table(
     identity: text('identity').notNull(),
     role: text('role', { enum: ['read', 'write'] }).notNull(),
     added: number('added').notNull(),
+    /** The DID of the key that added the member, or last raised their role. */
+    key: text('key').notNull().default(''),
   },
   (t) => [
     primaryKey({ columns: [t.project, t.identity] }),

@@ -1,5 +1,6 @@
 // The queries that find the blocks of items. All requests that are waiting share one query, begun after they asked.
 import { batched, byIndex, type Fragment, listOf, perRow, type Sql } from '#server'
+import { isActive } from '../../database/deletions.ts'
 import { isBlocked } from '../blocklist.ts'
 import type { Holding } from '../dependencies.ts'
 import type { BlockCopy } from './checked-reader.ts'
@@ -44,7 +45,8 @@ export function itemQueries(sql: Sql) {
         select from upload.charges g, lateral (
           select account, private from upload.holdings
           where digest = g.digest and account = g.account and upload is null limit 1) h
-        where g.digest = c.digest and g.state <> 'refused' and ${condition} ${perRow(sql)})
+        where g.digest = c.digest and g.state <> 'refused' and ${condition} and ${isActive(sql, sql`g.account`)}
+        ${perRow(sql)})
     ${perRow(sql)}`
 
   async function publicCars(ids: number[]): Promise<(ReadableCar | undefined)[]> {

@@ -1,7 +1,11 @@
 import { HOUR, IDENTIFY_FIELDS, type Identified, type Identify, idOf, type Refusal, refuse, SECOND } from '#protocol'
 import type { Transaction } from '#server'
+import type { Member } from '../../database/auth-state.ts'
+import { isActive } from '../../database/deletions.ts'
+import { lockIdentities } from '../account/confirmed.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Call, define } from '../operation.ts'
+import { accountBlocked } from '../refusal.ts'
 import { ATTESTATION } from '../roots.ts'
 import { signupRefusal } from './signup-policy.ts'
 
@@ -27,16 +31,18 @@ async function handle(
   const id = idOf(op.as)
   const now = deps.now()
 
-  const outcome = await database.sql.begin(async (tx): Promise<Refusal | { id: number; account: string }> => {
+  const outcome = await database.sql.begin(async (tx): Promise<Refusal | Member> => {
     // The key may have no row to lock yet.
     // The second lock makes `admin distrust` wait, so that it finds every key that the attester has attested.
     await tx`
       select pg_advisory_xact_lock(hashtextextended(${op.with}, 0)),
         pg_advisory_xact_lock_shared(hashtext('carport attester'), hashtext(${attester}))`
+    await lockIdentities(tx, id)
     const [[key], [account], [counted], [distrusted]] = await tx.batch([
       tx<{ id: number; account: string | null; unlinked: number | null }[]>`
         select id, account, unlinked from upload.keys where did = ${op.with}`,
-      tx<{ id: string; blocked: boolean }[]>`select id, blocked from upload.accounts where identity = ${id}`,
+      tx<{ id: string; blocked: boolean; deleting: boolean }[]>`
+        select id, blocked, not ${isActive(tx, tx`a.id`)} as deleting from upload.accounts a where identity = ${id}`,
       tx`select from upload.claims where identity = decode(${claim.identity}, 'hex')`,
       tx`select from upload.keys where did = ${attester} and unlinked is not null`,
     ])
@@ -46,9 +52,10 @@ async function handle(
     if (key?.account && key.account !== account?.id) {
       return refuse('conflict', op, `${op.with} belongs to another account. Use a new key for this one.`)
     }
-    if (account?.blocked) return refuse('blocked', op, 'The operator of this service has blocked this account.')
+    if (account?.blocked) return accountBlocked(op)
+    const standing = { blocked: false, deleting: account?.deleting ?? false }
     // Sending an old attestation again must not make its key the newest, nor bring a deleted account back.
-    if (counted && key?.account) return { id: key.id, account: key.account }
+    if (counted && key?.account) return { id: key.id, account: key.account, ...standing }
     if (counted) return refuse('replayed', op, 'This claim has been used. Sign a new one, with a fresh nonce.')
 
     const refusal = account ? undefined : await signupRefusal(tx, policy, id)
@@ -70,10 +77,10 @@ async function handle(
       from upload.keys where account = ${locked.id}
       on conflict (did) do update set account = excluded.account, attester = excluded.attester, identified = excluded.identified
       returning id, account`
-    return member
+    return { ...member, ...standing }
   })
   if ('can' in outcome) return outcome
-  auth.members.set(op.with, { id: outcome.id, account: outcome.account, blocked: false })
+  auth.members.set(op.with, outcome)
   return { can: 'ok/identify', with: op.with, as: id }
 }
 
@@ -84,5 +91,6 @@ export const identify = define<Identify>({
   results: { 'ok/identify': IDENTIFY_FIELDS },
   root: ATTESTATION,
   mutates: true,
+  whenDeleting: true,
   handler: handle,
 })

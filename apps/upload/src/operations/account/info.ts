@@ -1,6 +1,7 @@
 import { eq } from 'drizzle-orm'
 import { type AccountInfo, field, type Info, optional, type Refusal, refuse } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
+import { deletions } from '../../database/schema/accounts.ts'
 import { accounts, keys } from '../../database/schema/core.ts'
 import { quotaOf } from '../../ledger/policy.ts'
 import { reservationsOf } from '../../ledger/reservation.ts'
@@ -16,12 +17,13 @@ async function handle(
 ): Promise<AccountInfo | Refusal> {
   const { orm, sql } = deps.database
   const rows = await orm
-    .select({ account: accounts, key: keys })
+    .select({ account: accounts, key: keys, erased: deletions.erased })
     .from(accounts)
     .innerJoin(keys, eq(keys.account, accounts.id))
+    .leftJoin(deletions, eq(deletions.account, accounts.id))
     .where(eq(accounts.id, member.account))
     .orderBy(keys.identified)
-  const account = rows[0]?.account
+  const { account, erased } = rows[0] ?? {}
   if (!account) return refuse('not-identified', op, `The account of ${op.with} has been deleted.`)
   // `reserved` reports pending items, which the bodies that `PUT /api/files` is receiving are not.
   const [bodies] = await sql<[{ size: number }]>`
@@ -33,6 +35,7 @@ async function handle(
     used: account.used,
     reserved: Math.max(0, account.reserved - bodies.size),
     limit: quotaOf(account, deps.policy),
+    ...(typeof erased === 'number' && { erased }),
     keys: rows.map(({ key: { did, identified, unlinked } }) => ({
       did,
       identified: identified ?? 0,
@@ -52,6 +55,7 @@ export const info = define<Info>({
       used: field.number('Bytes that are stored'),
       reserved: field.number('Bytes of pending items'),
       limit: field.number('The quota, in bytes'),
+      erased: optional(field.number('When the account is erased, if it is being deleted')),
       keys: field.records('Key', 'Oldest identification first', {
         did: field.key('The key'),
         identified: field.number('When it was last confirmed'),
@@ -61,5 +65,6 @@ export const info = define<Info>({
   },
   root: OWN_KEY,
   mutates: false,
+  whenDeleting: true,
   handler: forMember(handle),
 })

@@ -14,6 +14,7 @@ import { accounts, keys } from '../../database/schema/core.ts'
 import { KEY } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Call, define, forMember } from '../operation.ts'
+import { notConfirmedByOwner } from '../refusal.ts'
 import { ATTESTATION, OWN_KEY } from '../roots.ts'
 
 async function handle(
@@ -32,9 +33,7 @@ async function handle(
     const [account] = await tx.select({ id: accounts.identity }).from(accounts).where(eq(accounts.id, member.account))
     const [actor, target] = [op.with, op.key].map((did) => both.find((key) => key.did === did))
     if (!actor || !target) return refuse('unauthorized', op, `${op.key} is not a key of this account.`)
-    if (op.can === 'confirm/unlink' && idOf(op.as) !== account?.id) {
-      return refuse('unauthorized', op, `${op.with} is not a key of the account that confirmed.`)
-    }
+    if (op.can === 'confirm/unlink' && idOf(op.as) !== account?.id) return notConfirmedByOwner(op)
     if (target.unlinked !== null) return undefined
     if (actor.unlinked !== null) return refuse('revoked', op, `The key ${op.with} has been unlinked.`)
     // A newer key needs the mailbox, so a thief who has only an older key cannot lock out the owner.
@@ -63,6 +62,7 @@ export const unlink = define<Unlink>({
   results: { 'ok/unlink': FIELDS },
   root: OWN_KEY,
   mutates: true,
+  whenDeleting: true,
   handler: forMember<Unlink>(handle),
 })
 
@@ -73,5 +73,6 @@ export const confirmUnlink = define<ConfirmUnlink>({
   results: { 'ok/unlink': FIELDS },
   root: ATTESTATION,
   mutates: true,
+  whenDeleting: true,
   handler: forMember<ConfirmUnlink>(handle),
 })
