@@ -86,3 +86,23 @@ test('a line of _redirects that cannot be applied is skipped', async () => {
   const tooLarge = await visit(await add(siteWith('#'.repeat(65_537))), '/a')
   expect(tooLarge).toMatchObject({ status: 500, text: expect.stringContaining('64 KiB') })
 })
+
+test('a preview keeps root-relative URLs below the root, and changes nothing else', async () => {
+  const { add, url } = await testGateway()
+  const page = '<link href="/a.css"><link href=b.css><img src=\'/é.png\'><a href="//x.test/c.css"><a href="/">'
+  const site = await add(
+    folder({ docs: folder({ 'index.html': raw(page), 'b.css': raw('a{b:url(/f.woff)}'), 'c.txt': raw(page) }) }),
+  )
+  const get = (path: string) => ask(`${url}/ipfs/${site.cid}/docs/${path}`)
+
+  for (const path of ['', 'index.html']) {
+    const { text, headers } = await get(`${path}?preview=true`)
+    expect(text).toBe(
+      '<link href="./../a.css?preview=true"><link href=b.css?preview=true><img src=\'./../é.png\'><a href="//x.test/c.css"><a href="./../">',
+    )
+    expect([headers.etag, headers['content-security-policy']]).toEqual([undefined, expect.stringMatching(/^sandbox /)])
+  }
+  expect((await get('b.css?preview=true')).text).toBe('a{b:url(./../f.woff)}')
+  for (const path of ['', 'c.txt?preview=true', '?preview=true&download=true'])
+    expect((await get(path)).text).toBe(page)
+})

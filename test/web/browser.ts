@@ -1,12 +1,14 @@
 import { randomUUID } from 'node:crypto'
+import { mkdirSync, writeFileSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { type Browser, chromium, type Locator, type Page } from 'playwright-core'
 import postgres from 'postgres'
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest'
 import { connect, generateKey } from '#client'
 import { freshDatabaseUrl } from '#test/database'
 import { chromiumPath } from '#test/needs'
+import { scratchFolder } from '#test/scratch'
 import { type Stack, startStack } from '#test/stack'
 
 const SIZES = { desktop: { width: 1100, height: 720 }, phone: { width: 360, height: 720 } }
@@ -36,6 +38,26 @@ export const file = (name: string, content: string | Uint8Array) => ({
 export async function choose(page: Page, files, label = 'Choose files') {
   const [chooser] = await Promise.all([page.waitForEvent('filechooser'), button(page, label).click()])
   await chooser.setFiles(files)
+}
+
+export function onDisk(files: Record<string, string | Uint8Array>) {
+  const folder = scratchFolder()
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true })
+    writeFileSync(join(folder, path), content)
+  }
+  return (path: string) => join(folder, path)
+}
+
+/** A drag from the desktop, as the browser gets it from the system. */
+export async function drop(page, files: string[]) {
+  const session = await page.context().newCDPSession(page)
+  const data = { items: [], files, dragOperationsMask: 1 }
+  const send = (type) => session.send('Input.dispatchDragEvent', { type, x: 500, y: 600, data })
+  await send('dragEnter')
+  // A real drag goes on telling where it is, too: the first word may reach an element that then moves.
+  await expect.poll(() => send('dragOver').then(() => page.getByText('Let go to store').isVisible())).toBe(true)
+  await send('drop')
 }
 
 /** Stores files, and waits until the list has them. */

@@ -1,49 +1,31 @@
 import { randomBytes } from 'node:crypto'
-import { mkdirSync, truncateSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { mkdirSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { pack } from '#client'
 import { carOf, randomCar, rawBlock } from '#test/cars'
 import { hasChromium } from '#test/needs'
-import { scratchFolder } from '#test/scratch'
 import {
   agree,
   alertOf,
   button,
   choose,
   download,
+  drop,
   file,
   heading,
   holdUploads,
   link,
   look,
+  onDisk,
   row,
   skipPauses,
+  store,
   told,
   useSite,
 } from './browser.ts'
 
 const MiB = 2 ** 20
-
-function onDisk(files: Record<string, string | Uint8Array>) {
-  const folder = scratchFolder()
-  for (const [path, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, path)), { recursive: true })
-    writeFileSync(join(folder, path), content)
-  }
-  return (path: string) => join(folder, path)
-}
-
-/** A drag from the desktop, as the browser gets it from the system. */
-async function drop(page, files: string[]) {
-  const session = await page.context().newCDPSession(page)
-  const data = { items: [], files, dragOperationsMask: 1 }
-  const send = (type) => session.send('Input.dispatchDragEvent', { type, x: 500, y: 600, data })
-  await send('dragEnter')
-  // A real drag goes on telling where it is, too: the first word may reach an element that then moves.
-  await expect.poll(() => send('dragOver').then(() => page.getByText('Let go to store').isVisible())).toBe(true)
-  await send('drop')
-}
 
 const usage = (page) =>
   page
@@ -316,5 +298,28 @@ describe.runIf(hasChromium())('files', () => {
     expect(await alertOf(page)).toContain('What arrived does not match its CID')
     await look(page, 'download-failed')
     expect(String((await download(page, button(page, 'Retry: letter.txt'))).bytes)).toBe('Dear all')
+  })
+
+  test('a damaged item says so in the list and on its page, until it is added again', async () => {
+    const { page, address } = await site.signIn()
+    const report = file('report.txt', `Report of ${address}`)
+    await store(page, report)
+    const blob = readdirSync(join(site.stack.dataDir, 'blobs'), { recursive: true, withFileTypes: true })
+      .filter((entry) => entry.isFile())
+      .map(({ parentPath, name }) => join(parentPath, name))
+      .find((path) => readFileSync(path).includes(report.buffer))
+    writeFileSync(blob, readFileSync(blob, 'latin1').replace('Report', 'Resort'), 'latin1')
+
+    await skipPauses(page)
+    await button(page, 'Download: report.txt').click()
+    await row(page, 'report.txt').getByText('Damaged. Add it again to repair it.').waitFor()
+    await look(page, 'damaged')
+    await link(page, 'report.txt').click()
+    await page.getByText('The stored copy of this is damaged').waitFor()
+    await page.goBack()
+    await choose(page, report)
+    await told(page, 'Repaired report.txt.')
+    expect(await row(page, 'report.txt').innerText()).not.toContain('Damaged')
+    expect((await download(page, button(page, 'Retry: report.txt'))).bytes).toEqual(report.buffer)
   })
 })

@@ -158,6 +158,7 @@ describe.runIf(hasChromium())('what the page keeps, and what it reports', () => 
     const laptop = await site.joinFromNode(address, 2)
     const poster = file('poster.txt', address)
     await page.getByRole('radio', { name: 'Public' }).check()
+    await skipPauses(page)
     await page.route('**', (route) => (route.request().method() === 'PUT' ? route.abort() : route.continue()))
     await choose(page, poster)
     await link(page, 'Tokens').click()

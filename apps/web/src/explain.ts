@@ -2,7 +2,10 @@ import { type Account, CarportError } from '#client'
 import { formatSize, plural } from './format.ts'
 import { StorageError } from './session/storage.ts'
 
-export class QuotaExceeded extends Error {
+/** Its message is written for the user. */
+export class ExplainedError extends Error {}
+
+export class QuotaExceeded extends ExplainedError {
   constructor(needed: number, { used, reserved, limit }: Account) {
     const left = `${formatSize(Math.max(0, limit - used - reserved))} of your ${formatSize(limit)}`
     super(
@@ -13,7 +16,7 @@ export class QuotaExceeded extends Error {
 
 /** What went wrong and what to do next. The service's own messages are written for programmers. */
 export function explain(error: unknown): string {
-  if (error instanceof QuotaExceeded) return error.message
+  if (error instanceof ExplainedError) return error.message
   if (error instanceof StorageError) {
     return error.isNewer
       ? 'A newer version of Carport has been used in this browser. Reload the page; if that does not help, clear the data of this site and sign in again.'

@@ -2,7 +2,7 @@ import type { AddOptions, Car, Client, Item, Progress, Stored } from '#client'
 import { hasCode, leastCarSize } from '#client/internal'
 import { QuotaExceeded } from '../explain.ts'
 import { formatSize, nameOf, plural, safeName } from '../format.ts'
-import type { Picked, Skipped } from './picked.ts'
+import { type Picked, readAsItem, type Skipped } from './picked.ts'
 import type { Job } from './transfers.ts'
 
 interface Options extends Pick<AddOptions, 'private' | 'car'> {
@@ -39,7 +39,7 @@ export function uploadJob(client: Client, picked: Picked, { makePrivate, ...want
     async run(transfer) {
       const { signal } = transfer
       const options = { ...transfer, ...wanted }
-      const { content, skipped } = await picked.read(signal)
+      const { content, skipped } = await readAsItem(picked, signal)
       let car: Car | undefined
       let resumed: number | undefined
       const onProgress = (progress: Progress): void => {

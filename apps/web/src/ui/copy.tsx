@@ -1,6 +1,7 @@
 import type { JSX } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
 import { notify } from '../toast.ts'
+import { IconButton } from './icon.tsx'
 
 const toClipboard = async (text: string): Promise<void> => navigator.clipboard.writeText(text)
 
@@ -10,6 +11,19 @@ export const copy = (what: string, text: string): Promise<void> =>
     () => notify(`Copied the ${what}.`),
     () => notify(`The browser does not allow copying. The ${what} is ${text}`),
   )
+
+/** A row of a `dl`, with a button that copies its value. */
+export function CopyFact({ label, value, of }: { label: string; value: string; of: string }): JSX.Element {
+  return (
+    <>
+      <dt>{label}</dt>
+      <dd>
+        <code>{value}</code>
+        <IconButton icon="copy" action={`Copy ${label}`} of={of} onClick={() => copy(label, value)} />
+      </dd>
+    </>
+  )
+}
 
 interface Props {
   label: string

@@ -63,6 +63,12 @@ export class Projects {
     return pageOf(await this.#session.call({ can: 'project/list', ...fields }, 'ok/projects', signal))
   }
 
+  /** Makes a project that has no version yet. It is private unless `private` is false, and a taken name is `conflict`. */
+  async create(name: string, options: CallOptions & { private?: boolean } = {}): Promise<Project> {
+    const { private: hidden = true, signal } = checkOptions('projects.create', options, ['private'])
+    return plain(await this.#session.call({ can: 'project/create', name, private: hidden }, 'ok/project', signal))
+  }
+
   /** Makes a version, and the project if need be. With a path it replaces only that part, and a file will do. */
   async push(content: PushContent, to: string, options: PushOptions = {}): Promise<Pushed> {
     const { merge, signal } = checkOptions('projects.push', options, [...VERSION_TERMS, 'merge'])

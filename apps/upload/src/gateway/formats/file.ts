@@ -5,6 +5,7 @@ import { type Answer, disposition, type Headers, notModified } from '../answer.t
 import { rangeOf } from '../range.ts'
 import type { GatewayRequest } from '../request.ts'
 import { type Sample, takesCharset, typeByContent, typeByName, UNKNOWN_TYPE, withCharset } from './media-type.ts'
+import { servePreview, wantsPreview } from './preview.ts'
 
 const SAMPLE_BYTES = 64 * 1024
 
@@ -74,6 +75,7 @@ export async function serveFile(request: GatewayRequest, reader: Reader, named: 
   if (savedAs || isDownload) {
     headers['content-disposition'] = disposition(isDownload ? 'attachment' : 'inline', savedAs || name || String(cid))
   }
+  if (!isDownload && wantsPreview(request, file, headers)) return servePreview(request, reader, file, headers)
   // A client would decode the body, and save other bytes than were stored.
   if (isDownload) delete headers['content-encoding']
   return serveBytes(request, reader, file, headers)

@@ -16,10 +16,18 @@ interface Props {
   /** From `loadPreview`. The caller loads it, since its toolbar needs the type and the size too. */
   preview: Loaded<Preview | undefined>
   transfers: Transfers
+  /** Given the name of an entry of the folder. */
+  onDelete?(name: string): void
 }
 
 /** The folder listing or the file preview at a path. */
-export function ContentView({ source, path, preview: { value, problem, reload }, transfers }: Props): JSX.Element {
+export function ContentView({
+  source,
+  path,
+  preview: { value, problem, reload },
+  transfers,
+  onDelete,
+}: Props): JSX.Element {
   if (problem) return <LoadError text={problem} onRetry={reload} />
   if (!value) return <p class="empty">Loading…</p>
   if (value.as !== 'folder') return <FilePreview preview={value} name={safeName(path.at(-1) ?? source.name)} />
@@ -27,6 +35,7 @@ export function ContentView({ source, path, preview: { value, problem, reload },
     <Folder
       list={value.list}
       hrefOf={(name) => source.href([...path, name])}
+      onDelete={onDelete}
       onDownload={(name, type) => transfers.add([pathDownload(source, [...path, name], type)])}
     />
   )
@@ -38,7 +47,7 @@ export function Breadcrumbs({
   source,
   path,
 }: {
-  top: JSX.Element
+  top?: JSX.Element
   source?: ContentSource
   path: string[]
 }): JSX.Element {

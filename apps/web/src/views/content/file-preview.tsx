@@ -23,7 +23,7 @@ export function FilePreview({ preview, name }: { preview: Preview; name: string 
     case 'page':
       return (
         <>
-          <iframe class="preview" sandbox="" src={preview.url} title={name} />
+          <iframe class="preview" sandbox="" src={`${preview.url}?preview=true`} title={name} />
           <p class="hint">Scripts do not run in a preview.</p>
         </>
       )

@@ -10,6 +10,7 @@ interface Props {
   list(): AsyncGenerator<FolderEntry>
   hrefOf(name: string): string
   onDownload(name: string, type: 'file' | 'folder'): void
+  onDelete?(name: string): void
 }
 
 const STEP = 200
@@ -17,7 +18,7 @@ const byName = new Intl.Collator(undefined, { numeric: true })
 const inOrder = (a: FolderEntry, b: FolderEntry): number =>
   Number(b.type === 'folder') - Number(a.type === 'folder') || byName.compare(a.name, b.name)
 
-export function Folder({ list, hrefOf, onDownload }: Props): JSX.Element {
+export function Folder({ list, hrefOf, onDownload, onDelete }: Props): JSX.Element {
   const [wanted, setWanted] = useRowCount(STEP)
   const { value, ...loading } = useLoaded(async () => {
     const entries: FolderEntry[] = []
@@ -43,6 +44,9 @@ export function Folder({ list, hrefOf, onDownload }: Props): JSX.Element {
             {size !== undefined && <p class="status">{formatSize(size)}</p>}
             {(type === 'file' || type === 'folder') && (
               <IconButton icon="down" action="Download" of={safeName(name)} onClick={() => onDownload(name, type)} />
+            )}
+            {onDelete && (
+              <IconButton icon="remove" action="Delete" of={safeName(name)} onClick={() => onDelete(name)} />
             )}
           </li>
         )}

@@ -7,8 +7,7 @@ import { copy } from '../../ui/copy.tsx'
 import { showDialog } from '../../ui/dialog.tsx'
 import { Icon, IconButton } from '../../ui/icon.tsx'
 import type { Workspace } from '../../workspace.ts'
-import { RemoveDialog, RenameDialog } from '../item/item-dialogs.tsx'
-import { ShareDialog } from '../item/share-dialog.tsx'
+import { RemoveDialog, RenameDialog, ShareItemDialog } from '../item/item-dialogs.tsx'
 import { VisibilityButton } from '../item/visibility.tsx'
 
 interface Props {
@@ -23,7 +22,7 @@ export function FileRow({ workspace, item, isSelected, onSelect }: Props): JSX.E
   const { url, size, fileSize = size } = item
   const [name, isStored] = [nameOf(item), item.status === 'ok']
   const warning = isStored
-    ? 'damaged' in item && 'Damaged. Add it again to repair it.'
+    ? item.damaged && 'Damaged. Add it again to repair it.'
     : 'Not finished. Add it again to resume, or remove it.'
   return (
     <tr class={isSelected ? 'selected' : undefined}>
@@ -61,7 +60,7 @@ export function FileRow({ workspace, item, isSelected, onSelect }: Props): JSX.E
                 icon="share"
                 action="Share"
                 of={name}
-                onClick={() => showDialog(<ShareDialog workspace={workspace} item={item} />)}
+                onClick={() => showDialog(<ShareItemDialog workspace={workspace} item={item} />)}
               />
             )}
             <IconButton

@@ -1,5 +1,6 @@
 import type { JSX } from 'preact'
-import { privateByDefault } from '../../session/preferences.ts'
+import { useObservable } from '../../observable.ts'
+import { privateByDefault, setPrivateByDefault } from '../../session/preferences.ts'
 import type { Picked } from '../../transfers/picked.ts'
 import { uploadJob } from '../../transfers/upload-job.ts'
 import { PageHead } from '../../ui/layout.tsx'
@@ -8,6 +9,7 @@ import { TransferList } from '../transfer-list.tsx'
 import { DropZone } from './drop-zone.tsx'
 import { FileList } from './file-list.tsx'
 import { Usage } from './usage.tsx'
+import { VisibilitySwitch } from './visibility-switch.tsx'
 
 export function FilesPage({ workspace, user }: Pick<PageProps, 'workspace' | 'user'>): JSX.Element {
   const { client, transfers } = workspace
@@ -16,7 +18,9 @@ export function FilesPage({ workspace, user }: Pick<PageProps, 'workspace' | 'us
   return (
     <>
       <PageHead title="Files" aside={<Usage account={user.account} />} />
-      <DropZone onPick={upload} />
+      <DropZone what="files, folders or CARs" onPick={upload}>
+        <VisibilitySwitch isPrivate={useObservable(privateByDefault)} onChange={setPrivateByDefault} />
+      </DropZone>
       <TransferList transfers={transfers} direction="up" />
       <FileList workspace={workspace} />
     </>

@@ -7,6 +7,7 @@ import { removeItems } from '../../items/removal.ts'
 import { parseRoute } from '../../route.ts'
 import { Confirm, Dialog, DialogForm } from '../../ui/dialog.tsx'
 import type { Workspace } from '../../workspace.ts'
+import { ShareDialog } from '../share-dialog.tsx'
 
 export interface ItemProps {
   workspace: Workspace
@@ -26,6 +27,18 @@ export function RemoveDialog({ workspace, items }: { workspace: Workspace; items
         ? 'Links stop working, and the space is free again. For a while you can restore from the trash, but share links end permanently.'
         : 'What has been sent so far is dropped, and the space is free again.'}
     </Confirm>
+  )
+}
+
+export function ShareItemDialog({ workspace, item }: ItemProps): JSX.Element {
+  const { client } = workspace
+  return (
+    <ShareDialog
+      workspace={workspace}
+      name={nameOf(item)}
+      list={(options) => client.shares({ ...options, link: item.link })}
+      create={(options) => client.share(item.link, options)}
+    />
   )
 }
 

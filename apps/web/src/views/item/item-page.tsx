@@ -51,10 +51,10 @@ export function ItemPage({ workspace, link, path }: Props & { link: string }): J
         {title && <Title tab={item?.private ? 'Private item' : title}>{title}</Title>}
       </div>
       <LoadError text={problem} onRetry={reload} />
-      <ErrorMessage text={item && 'damaged' in item ? DAMAGED : undefined} />
+      <ErrorMessage text={item?.damaged ? DAMAGED : undefined} />
       {item && (
         <Content
-          key={[item.private, item.unopenable, 'damaged' in item, ...path].join('/')}
+          key={[item.private, item.unopenable, item.damaged, ...path].join('/')}
           workspace={workspace}
           item={item}
           path={path}

@@ -6,8 +6,7 @@ import { itemDownload, pathDownload } from '../../transfers/download-job.ts'
 import { copy } from '../../ui/copy.tsx'
 import { showDialog } from '../../ui/dialog.tsx'
 import { Icon, ToolbarButton } from '../../ui/icon.tsx'
-import { type ItemProps, RemoveDialog, RenameDialog } from './item-dialogs.tsx'
-import { ShareDialog } from './share-dialog.tsx'
+import { type ItemProps, RemoveDialog, RenameDialog, ShareItemDialog } from './item-dialogs.tsx'
 import { VisibilityButton } from './visibility.tsx'
 
 export function ItemToolbar({
@@ -44,7 +43,7 @@ export function ItemToolbar({
         )}
         {isRoot && (
           <>
-            <ToolbarButton icon="share" label="Share" onClick={() => showDialog(<ShareDialog {...props} />)} />
+            <ToolbarButton icon="share" label="Share" onClick={() => showDialog(<ShareItemDialog {...props} />)} />
             <ToolbarButton icon="rename" label="Rename" onClick={() => showDialog(<RenameDialog {...props} />)} />
             <ToolbarButton
               icon="remove"

@@ -11,6 +11,15 @@ const CONSEQUENCES = {
     'Anyone who knows its link or CID can then open it. You can make it private again, but not take back the copies that others take.',
 }
 
+export function VisibilityBadge({ isPrivate }: { isPrivate?: boolean }): JSX.Element {
+  return (
+    <span class={isPrivate ? 'badge' : 'badge public'}>
+      <Icon name={isPrivate ? 'private' : 'public'} />
+      {isPrivate ? 'Private' : 'Public'}
+    </span>
+  )
+}
+
 /** Shows the visibility, and leads to changing it. */
 export function VisibilityButton({ workspace, item }: ItemProps): JSX.Element {
   const [label, change] = item.private ? ['Private', 'Make public'] : ['Public', 'Make private']

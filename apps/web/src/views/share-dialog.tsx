@@ -1,44 +1,53 @@
-import type { JSX } from 'preact'
+import type { ComponentChildren, JSX } from 'preact'
 import { useRef, useState } from 'preact/hooks'
-import { formatBriefly, formatDate, nameOf } from '../../format.ts'
-import { useAction } from '../../hooks/use-action.ts'
-import { useRows } from '../../hooks/use-rows.ts'
-import { CopyField } from '../../ui/copy.tsx'
-import { CloseButton, Dialog } from '../../ui/dialog.tsx'
-import { ErrorMessage } from '../../ui/layout.tsx'
-import { Lifetime } from '../../ui/lifetime.tsx'
-import { RowList } from '../../ui/row-list.tsx'
-import type { ItemProps } from './item-dialogs.tsx'
+import type { ShareLink, ShareOptions, ShareRecord } from '#client'
+import { formatBriefly, formatDate } from '../format.ts'
+import { useAction } from '../hooks/use-action.ts'
+import { useRows } from '../hooks/use-rows.ts'
+import type { Fetch } from '../rows.ts'
+import { CopyField } from '../ui/copy.tsx'
+import { CloseButton, Dialog } from '../ui/dialog.tsx'
+import { ErrorMessage } from '../ui/layout.tsx'
+import { Lifetime } from '../ui/lifetime.tsx'
+import { RowList } from '../ui/row-list.tsx'
+import type { Workspace } from '../workspace.ts'
 
-export function ShareDialog({ workspace: { client, notify }, item }: ItemProps): JSX.Element {
-  const links = useRows((options) => client.shares({ ...options, link: item.link }))
+interface Props {
+  workspace: Workspace
+  /** Of what is shared. */
+  name: string
+  list: Fetch<ShareRecord>
+  create(options: ShareOptions, fields: FormData): Promise<ShareLink>
+  /** More fields for the form. */
+  children?: ComponentChildren
+}
+
+export function ShareDialog({ workspace: { client, notify }, name, list, create, children }: Props): JSX.Element {
+  const links = useRows(list)
   const [made, setMade] = useState<{ id: string; url: string }>()
   const heading = useRef<HTMLHeadingElement>(null)
   const { busy, problem, run } = useAction()
 
   function share(event: Event & { currentTarget: HTMLFormElement }): void {
     event.preventDefault()
-    const lifetime = Number(new FormData(event.currentTarget).get('lifetime'))
-    void run(
-      async (signal) => {
-        setMade(await client.share(item.link, { lifetime, signal }))
-        await links.reload()
-      },
-      `Share ${nameOf(item)}`,
-    )
+    const fields = new FormData(event.currentTarget)
+    void run(async (signal) => {
+      setMade(await create({ lifetime: Number(fields.get('lifetime')), signal }, fields))
+      await links.reload()
+    }, `Share ${name}`)
   }
 
   // Done does not cancel this: the link should end, and the user is told whether it did.
   async function end(id: string, closed: AbortSignal): Promise<void> {
     await client.unshare(id)
-    if (closed.aborted) return notify(`Ended the link to ${nameOf(item)}.`)
+    if (closed.aborted) return notify(`Ended the link to ${name}.`)
     if (made?.id === id) setMade(undefined)
     await links.reload()
     heading.current?.focus()
   }
 
   return (
-    <Dialog title={`Share ${nameOf(item)}`}>
+    <Dialog title={`Share ${name}`}>
       <p id="dialog-text">Anyone who has the link can open this, with no account, until the link ends.</p>
       {made ? (
         <>
@@ -46,11 +55,14 @@ export function ShareDialog({ workspace: { client, notify }, item }: ItemProps):
           <p class="hint">Copy it now: it cannot be shown again.</p>
         </>
       ) : (
-        <form class="inline-form" onSubmit={share}>
-          <Lifetime initial="7 days" />
-          <button type="submit" class="primary" aria-disabled={busy}>
-            Make link
-          </button>
+        <form onSubmit={share}>
+          {children}
+          <div class="inline-form">
+            <Lifetime initial="7 days" />
+            <button type="submit" class="primary" aria-disabled={busy}>
+              Make link
+            </button>
+          </div>
         </form>
       )}
       <ErrorMessage text={problem} />
@@ -69,7 +81,7 @@ export function ShareDialog({ workspace: { client, notify }, item }: ItemProps):
               class="small"
               aria-label={`End link: until ${formatDate(expires)}`}
               aria-disabled={busy}
-              onClick={() => run((closed) => end(id, closed), `The link to ${nameOf(item)} may still be open`)}
+              onClick={() => run((closed) => end(id, closed), `The link to ${name} may still be open`)}
             >
               End link
             </button>
