@@ -49,7 +49,7 @@ describe('add', () => {
     ])
   })
 
-  test.skip('adding again keeps the name and says so, and only --name renames', async () => {
+  test('adding again keeps the name and says so, and only --name renames', async () => {
     device.write('twice.txt', randomBytes(20))
     const first = await device.run('add twice.txt --name prod --json')
     expect([jsonLines(first.stdout)[0].existing, first.stderr]).toEqual([undefined, ''])

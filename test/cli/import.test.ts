@@ -112,7 +112,7 @@ test('wrong bytes, a missing block, an unknown codec and a DAG over the quota ea
   expect(await device.json('ls')).toMatchObject([{ root: String(good.cid) }, ...before])
 })
 
-test.skip('an item that holds only a part of the DAG does not count as imported', async () => {
+test('an item that holds only a part of the DAG does not count as imported', async () => {
   const root = parent([leaf()])
   expect(await device.json('add -', { input: encodeCar([root.cid], [root]) })).toMatchObject([{ incomplete: true }])
   const { url } = await gatewayOf([root])

@@ -1,4 +1,5 @@
 // What one client can take of the memory and time that all share.
+import { setImmediate } from 'node:timers/promises'
 import { Registry } from 'prom-client'
 import { expect, test } from 'vitest'
 import { CAR_TYPE, decodeResponse, encodeBlock, encodeRequest, MINUTE } from '#protocol'
@@ -44,6 +45,8 @@ test.each([
   const user = await join()
   const requests = [await user.sign(adds(1600)), await user.sign(adds(1600))]
   const answers = Promise.all([run('a', requests[0]), run(second, requests[1])])
+  // The first request has begun its turn, and has not been authorised yet.
+  await setImmediate()
   clock.advance(MINUTE)
   expect((await answers).map(({ cans }) => [...cans])).toEqual([[can], ['need/upload']])
   expect(await user.info()).toMatchObject({ reserved })

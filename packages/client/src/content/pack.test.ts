@@ -180,3 +180,9 @@ test.each([[['../x']], [['a//b']], [['a', 'a']], [['a', 'a/b']], [['a/b', 'a']]]
     await expect(pack(paths.map((path) => ({ path, file: new Blob([]) })))).rejects.toMatchObject({ code: 'invalid' })
   },
 )
+
+test('a path may have 256 levels, and no more', async () => {
+  const packed = (levels) => pack([{ path: Array(levels).fill('a').join('/'), file: new Blob([]) }])
+  await expect(packed(256)).resolves.toHaveProperty('root')
+  await expect(packed(257)).rejects.toThrow('more than 256 levels deep')
+})
