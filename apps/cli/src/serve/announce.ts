@@ -26,22 +26,22 @@ export function announce(settings: Settings, running: Component[], log: Log): vo
   const { mail, database, s3, dataDir, ports } = settings
   const runs = (part: Component, value: string | undefined): string | undefined =>
     running.includes(part) ? value : undefined
-  const places = [
+  const entries = [
     ['web', 'Web app', runs('verifier', settings.verifierUrl)],
     ['inbox', 'Inbox', runs('sink', mail.inboxUrl)],
     ['upload', 'Upload service', runs('upload', settings.uploadUrl)],
     ['metrics', 'Metrics', ports.metrics && `port ${ports.metrics}, /metrics`],
     ['database', 'Database', runs('upload', database.url ? 'DATABASE_URL' : `embedded, in ${dataDir}`)],
     ['content', 'Content', runs('upload', s3 ? `S3 bucket ${s3.bucket}` : `on disk, in ${dataDir}`)],
-  ].filter((place): place is [string, string, string] => Boolean(place[2]))
+  ].filter((entry): entry is [string, string, string] => Boolean(entry[2]))
 
   if (!process.stdout.isTTY) {
     const always = log.child({}, { level: 'info' })
-    always.info(Object.fromEntries(places.map(([key, , value]) => [key, value])), 'Carport is ready')
+    always.info(Object.fromEntries(entries.map(([key, , value]) => [key, value])), 'Carport is ready')
     for (const warning of warnings(settings, running)) always.warn(warning)
     return
   }
-  const rows = places.map(([, label, value]) => `  ${label.padEnd(16)}${value}`)
+  const rows = entries.map(([, label, value]) => `  ${label.padEnd(16)}${value}`)
   const alerts = warnings(settings, running).map((warning) => `${paint(['bold', 'red'], `WARNING: ${warning}`)}\n`)
   const next = running.length > 1 ? 'Open the web app to sign up. ' : ''
   console.log(

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { setFlagsFromString } from 'node:v8'
 import type { Log, Settings } from '#server'
 import { announce } from './announce.ts'
 import type { Component } from './components.ts'
-import { tuneEngine } from './engine.ts'
 import { openLog } from './output.ts'
 import { type Cleanups, startParts } from './start.ts'
 
@@ -11,7 +11,8 @@ const stopDeadline = 9000
 
 /** Runs one part, or all, until a signal asks for the end. */
 export async function serve(settings: Settings, only: Component | undefined): Promise<void> {
-  tuneEngine()
+  // On a machine with much memory, V8 otherwise lets the heap grow to four times what is in use before it collects.
+  setFlagsFromString('--heap-growing-percent=40')
   const log = openLog(settings.logLevel)
   // The handlers stay, since under npm one Ctrl-C arrives twice.
   const signalled = new Promise<string>((resolve) => {
@@ -48,5 +49,5 @@ export async function serve(settings: Settings, only: Component | undefined): Pr
 
 async function unwind(cleanups: Cleanups, log: Log): Promise<void> {
   for (const cleanup of cleanups.toReversed())
-    await cleanup().catch((err) => log.warn({ err }, 'a part did not stop well'))
+    await cleanup().catch((err) => log.warn({ err }, 'a part failed to stop'))
 }

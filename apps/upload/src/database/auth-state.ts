@@ -96,7 +96,7 @@ export function createAuthLoader({ sql }: Database, service: string): AuthLoader
       if (account) auth.members.set(did, { id, account, blocked: blocked ?? false, deleting })
       if (unlinked) auth.unlinked.add(did)
     }
-    // Only those with a place in these tokens count. Else revokers from another path could use up the effort of this one.
+    // Only those with a role in these tokens count. Else revokers from another path could use up the effort of this one.
     for (const { invocations } of found.revocations ? queries : [])
       for (const { ucan } of invocations) dids.add(ucan.audience)
     for (const [identity, revoker] of found.revocations ?? [])

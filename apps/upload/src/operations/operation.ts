@@ -25,7 +25,7 @@ export interface RequestContext {
 export interface Call<Op = Operation> {
   op: Op
   invocation: Link
-  /** The operation's place in its invocation. */
+  /** The operation's position in its invocation. */
   index: number
   /** From the root authority down to the invocation. */
   path: Link[]

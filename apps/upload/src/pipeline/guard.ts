@@ -1,4 +1,4 @@
-// Stands between the batches of a request: it stops one that has had its share, and turns a failure into results.
+// Runs around each batch of a request. It stops a request that has passed a limit, and turns an exception into results.
 import { LIMITS, ProtocolError } from '#protocol'
 import { type Log, toProtocolError } from '#server'
 import type { Answer } from '../operations/operation.ts'

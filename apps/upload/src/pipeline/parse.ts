@@ -22,7 +22,7 @@ export interface Invoked {
   definition: Definition
   terms: Terms
   invocation: Link
-  /** The operation's place in its invocation. */
+  /** The operation's position in its invocation. */
   index: number
 }
 

@@ -1,4 +1,4 @@
-// A request's way, whatever the transport: decode, parse, authorise, run, encode.
+// The steps of every request, whatever the transport: decode, parse, authorise, run, encode.
 import type { Registry } from 'prom-client'
 import { decodeRequest, LIMITS, type ResponseWriter } from '#protocol'
 import type { Log } from '#server'

@@ -26,11 +26,11 @@ export class Results {
   #add(task: Task, answer: Answer): void {
     const [result, token] = Array.isArray(answer) ? answer : [answer]
     const name = result && VERIFYING in result ? 'verifying' : (result?.can ?? 'ok/remove')
-    // These can be far larger than what asked for them. They changed nothing, so they can give way when memory is short.
-    const mayGiveWay =
+    // These can be far larger than what asked for them. They changed nothing, so they can be replaced by an error when memory is short.
+    const isExpendable =
       name === 'error/proof-missing' || (!task.refusal && !task.definition.mutates && name.startsWith('ok/'))
     try {
-      this.response.set(task.capability, result, token, mayGiveWay ? this.#memory.take : this.#memory.hold)
+      this.response.set(task.capability, result, token, isExpendable ? this.#memory.take : this.#memory.hold)
       this.counts.set(name, (this.counts.get(name) ?? 0) + 1)
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error

@@ -28,7 +28,7 @@ export const accounts = upload.table(
   (t) => [check('accounts_not_negative', sql`${t.used} >= 0 and ${t.reserved} >= 0 and ${t.pending} >= 0`)],
 )
 
-/** A row outlives its account, so that an unlinked key stays void and old requests stay spent. */
+/** A row outlives its account, so that an unlinked key stays revoked and old requests cannot be replayed. */
 export const keys = upload.table(
   'keys',
   {

@@ -55,10 +55,10 @@ function allowancesOf(revoker: string, target: Link, { limits }: RevokeDeps, kno
     // A delegate can issue any number of tokens, so it has a limit of its own. It cannot use up the limits of the owner,
     // of other delegates, or of those below it.
     const owner = accountOf(source.issuer) ?? source.audience
-    const place = revoker === source.audience ? 'by' : 'below'
+    const role = revoker === source.audience ? 'by' : 'below'
     return [
       { payer: `delegates of ${owner}`, most },
-      { payer: `${place} ${source.audience} of ${owner}`, most: Math.ceil(most / 10) },
+      { payer: `${role} ${source.audience} of ${owner}`, most: Math.ceil(most / 10) },
     ]
   }
   if (known.effort.left < 0)

@@ -39,7 +39,7 @@ export const restore = define<Restore, Restored | Refusal>({
   handler: {
     ...inLedger(apply),
     async answers({ index, now }, calls, outcomes) {
-      const restored = calls.filter((_, place) => outcomes[place]?.can === 'ok/restore')
+      const restored = calls.filter((_, index) => outcomes[index]?.can === 'ok/restore')
       if (restored.length > 0) await index.ensureIndexed(restored.map((call) => intentOf(call, now())))
       return outcomes
     },

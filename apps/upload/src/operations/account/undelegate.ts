@@ -20,7 +20,7 @@ async function handle(
     .where(and(eq(delegations.account, account), eq(delegations.cid, cidText(op.ucan))))
   if (!record) return refuse('not-found', op, 'The account has no delegation with this ID on record.')
 
-  // In its issuer's name, since a revocation holds only in paths where the revoker has a place.
+  // In its issuer's name, since a revocation holds only in paths where the revoker has a role.
   const { identity, issuer, expires } = record
   const allowance = { payer: account, most: limits.revocations }
   if (await recordRevocation(database, { identity, expires: expires ?? undefined }, issuer, [allowance])) {

@@ -7,6 +7,8 @@ import { type Json, linkFrom } from './plain-json.ts'
 
 const TAKE_ROOT = ['store/get', 'store/remove', 'account/read']
 
+const refusal = (code: 'invalid' | 'not-found', message: string): PlainResult => ({ ...refuse(code, {}, message) })
+
 /**
  * As `invoke`, but `link` may be a root CID. The token's own `store/list` finds its CAR, so the token learns nothing
  * that it could not ask for.
@@ -23,25 +25,19 @@ export async function invokeByRoot(
 
   const listed = await invoke(deps, caller, storeList, { with: fields.with, root: fields.link, limit: 2 })
   if (listed.can === 'error/unauthorized') {
-    return {
-      ...refuse(
-        'invalid',
-        {},
-        'The field "link" must be the CID of a CAR. A root CID works only with a token that has store/list.',
-      ),
-    }
+    return refusal(
+      'invalid',
+      'The field "link" must be the CID of a CAR. A root CID works only with a token that has store/list.',
+    )
   }
   if (isRefusal(listed)) return listed
   const [item, other] = listed.items as { link: string }[]
-  if (!item) return { ...refuse('not-found', {}, `No item of this key has the root CID ${root}.`) }
+  if (!item) return refusal('not-found', `No item of this key has the root CID ${root}.`)
   if (other) {
-    return {
-      ...refuse(
-        'invalid',
-        {},
-        `Several items have this root CID, such as ${item.link} and ${other.link}. Give the CAR CID of one.`,
-      ),
-    }
+    return refusal(
+      'invalid',
+      `Several items have this root CID, such as ${item.link} and ${other.link}. Give the CAR CID of one.`,
+    )
   }
   return invoke(deps, caller, definition, { ...fields, link: item.link })
 }
