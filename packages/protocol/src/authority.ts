@@ -1,4 +1,4 @@
-// The authority check: is there a good path of UCANs from a root authority down to the invocation?
+// The authority check: is there a valid path of UCANs from a root authority down to the invocation?
 import { budgetOf, covers, type Effort, type Terms } from './capability.ts'
 import { appliedCaveats } from './caveats.ts'
 import { LIMITS } from './limits.ts'
@@ -105,7 +105,7 @@ function allows(held: Terms, { terms, byName }: Question, effort: Effort): boole
   return covers(held, terms, effort, appliedCaveats(held, terms.can)) && (!byName || held.can === terms.can)
 }
 
-/** Breadth first from the invocation, so the first good path is a shortest one. Faulty paths only choose the error. */
+/** Breadth first from the invocation, so the first valid path is a shortest one. Faulty paths only choose the error. */
 function search(question: Question, evidence: Evidence, effort: Effort): Verdict {
   const { terms, invocation, proofs, root, advice } = question
   const queue = [stepTo(invocation, undefined, evidence, effort)]

@@ -89,8 +89,7 @@ function coversField(name: string, held: unknown, wanted: unknown, effort: Effor
   return equal(held, wanted, effort)
 }
 
-/** Whether `held` allows all that `wanted` says. Once the effort is spent, nothing covers. The caller sees to
- * the fields `except`. */
+/** Whether `held` allows all that `wanted` says. Once the effort is used up, it is false. The caller checks the fields `except`. */
 export function covers(held: Terms, wanted: Terms, effort: Effort = unbounded(), except?: readonly string[]): boolean {
   if (--effort.left < 0 || held.clash !== undefined || wanted.clash !== undefined) return false
   if (!coversAbility(held.can, wanted.can)) return false

@@ -1,4 +1,4 @@
-// A receipt: the service's signed word that it had these bytes. `ok/add` is no operation, so it grants nothing.
+// A receipt: the service's signed statement that it had these bytes. `ok/add` is no operation, so it grants nothing.
 import type { CID } from 'multiformats/cid'
 import type { Signer } from './signer.ts'
 import { issue, type Ucan } from './ucan.ts'

@@ -1,4 +1,4 @@
-/** A fault that the operator can mend. Its message is one line that is shown as it is, with no stack. */
+/** A fault that the operator can fix. Its message is one line that is shown as it is, with no stack. */
 export class SetupError extends Error {}
 
 /** The `code` of a system or driver error. */

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import type { PipelineDeps } from '../pipeline/pipeline.ts'
 
-/** All that the gateway stands on. Each part names the few that it uses. */
+/** The dependencies of the gateway. Each part names the few that it uses. */
 export interface GatewayDeps
   extends Pick<PipelineDeps, 'database' | 'store' | 'index' | 'gateway' | 'url' | 'log' | 'now'> {
   /** The address that a request is counted against. */

@@ -9,7 +9,7 @@ import type { BlobStore } from '../store/store.ts'
 import type { Uploads } from '../uploads/uploads.ts'
 import type { Addresses } from './addresses.ts'
 
-/** All that operations stand on. Each handler names the few that it uses, with `Needs`. */
+/** The dependencies of operations. Each handler names the few that it uses, with `Needs`. */
 export interface OperationDeps extends Addresses {
   database: Database
   ledger: Ledger

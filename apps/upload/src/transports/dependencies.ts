@@ -14,7 +14,7 @@ export interface TransportOptions {
   tempFolder: string
 }
 
-/** All that transports stand on. Each names the few that it uses. */
+/** The dependencies of transports. Each names the few that it uses. */
 export interface TransportDeps extends PipelineDeps, TransportOptions {
   pipeline: Pipeline
   preflight: Preflight

@@ -102,7 +102,7 @@ const FIELDS = {
 
 export const revoke = define<Revoke>({
   can: 'access/revoke',
-  about: 'Makes a token void, with all that was delegated from it.',
+  about: 'Permanently revokes a token, with all that was delegated from it.',
   fields: FIELDS,
   results: { 'ok/revoke': FIELDS },
   root: OWN_KEY,
