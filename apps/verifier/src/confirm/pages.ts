@@ -85,7 +85,9 @@ function historyOf(confirmation: Confirmation): Page {
 
 /** What the upload service made of a confirmation. Only the answer to the confirmation itself is `fresh`. */
 export function confirmedPage({ confirmation }: Found, fresh: boolean): Page {
-  const { key, delivery, refusal } = confirmation
+  const { purpose, delivery, refusal } = confirmation
+  // The browser that asked goes on to the web app, unless the page says something that the app would not.
+  const key = purpose === 'access/identify' || purpose === 'confirm/unlink' ? confirmation.key : ''
   if (delivery === 'refused') {
     return page(
       'That did not work',

@@ -14,17 +14,26 @@ export function onOtherTab(listener: () => void): void {
 
 export const tellOtherTabs = (): void => tabs.postMessage('changed')
 
-/** The stored key, made if there is none. Not even this page can read its private half. */
+/** P-256, because every browser can make it and store it. Not even this page can read its private half. */
+const newKeys = (): Promise<CryptoKeyPair> =>
+  crypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, false, ['sign', 'verify'])
+
+const connectWith = async (keys: CryptoKeyPair): Promise<Client> =>
+  connect({ url: location.origin, key: await webCryptoSigner(keys), retries: RETRIES })
+
+/** For a request that needs no account. Its key is stored nowhere. */
+export const throwawayClient = (): Promise<Client> => newKeys().then(connectWith)
+
+/** The stored key, made if there is none. */
 export async function ensureDevice(): Promise<Device> {
-  // P-256, because every browser can make it and store it.
-  const keys = await crypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, false, ['sign', 'verify'])
+  const keys = await newKeys()
   const fresh = { keys, did: (await webCryptoSigner(keys)).did() }
   return (await changeDevice((stored) => stored ?? fresh)) ?? fresh
 }
 
 export async function clientOf({ did, keys }: Device): Promise<Client> {
   if (connected?.did === did) return connected
-  const client = await connect({ url: location.origin, key: await webCryptoSigner(keys), retries: RETRIES })
+  const client = await connectWith(keys)
   // Another call may have been quicker, and the views hold on to its client.
   if (connected?.did !== did) connected = client
   return connected

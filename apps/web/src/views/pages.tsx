@@ -1,5 +1,6 @@
 // The pages of a signed-in user, by the first segment of their route, in the order of the navigation.
 import type { JSX } from 'preact'
+import { AccountPage } from './account/account-page.tsx'
 import { Devices } from './account/devices.tsx'
 import { TokensPage } from './account/tokens-page.tsx'
 import { FilesPage } from './files/files-page.tsx'
@@ -25,6 +26,7 @@ export const PAGES = {
     title: 'Devices',
     View: ({ user, waiting }) => (waiting ? <Waiting waiting={waiting} /> : <Devices user={user} />),
   },
+  account: { title: 'Account', View: AccountPage },
 } satisfies Record<string, Page>
 
 export const isPage = (name: string): name is keyof typeof PAGES => Object.hasOwn(PAGES, name)
