@@ -7,6 +7,7 @@ import { createLedger } from './ledger/ledger.ts'
 import { ACCOUNT_LIMITS, type AccountLimits, type Policy } from './ledger/policy.ts'
 import { UploadLedger } from './ledger/uploads.ts'
 import type { PipelineDeps } from './pipeline/pipeline.ts'
+import { Projects } from './projects/projects.ts'
 import { MAX_PARTS, MIN_PART_BYTES } from './store/parts.ts'
 import type { BlobStore } from './store/store.ts'
 import type { TransportOptions } from './transports/dependencies.ts'
@@ -49,11 +50,14 @@ export function assemble(options: UploadOptions & { projectSecret: Uint8Array })
   const base = { database, store, policy, log, metrics, now }
   const ledger = createLedger(database, policy, now)
   const uploadLedger = new UploadLedger({ ...base, ledger })
-  const index = createBlockIndex({ ...base, scrubRate: options.scrubRate })
+  const projects = new Projects({ ...base, limits })
+  const publicLocators = () => [projects.locators.public()]
+  const index = createBlockIndex({ ...base, scrubRate: options.scrubRate, publicLocators })
+  const intakeOf = projects.intakeOf.bind(projects)
   return {
     ...base,
-    ...{ signer, service, url, gateway, limits, ledger, uploadLedger, index },
-    uploads: new Uploads({ ...base, uploadLedger, index, partBytes, verifyTimeout }),
+    ...{ signer, service, url, gateway, limits, ledger, uploadLedger, index, projects },
+    uploads: new Uploads({ ...base, uploadLedger, index, intakeOf, partBytes, verifyTimeout }),
     projectSecret: options.projectSecret,
     verifiers: new Set(options.trustedVerifiers),
     kept: new KeptUcans(database, limits.ucans),

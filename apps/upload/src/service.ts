@@ -1,4 +1,4 @@
-import { LIMITS } from '#protocol'
+import { LIMITS, PROJECT_LIMITS } from '#protocol'
 import {
   clientAddresses,
   createApp,
@@ -73,6 +73,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
     operations: [...OPERATIONS.keys()],
     limits: {
       ...LIMITS,
+      ...PROJECT_LIMITS,
       ...deps.limits,
       quota,
       walletQuota,

@@ -36,6 +36,7 @@ export type ProjectPush = On<'project/push'> & {
 export type ProjectPromote = On<'project/promote'> & { version?: number }
 export type ProjectRead = On<'project/read'> & { version?: number }
 export type ProjectShare = On<'project/share'> & { version?: number; path?: string; expires?: number }
+export type ProjectShares = { can: 'project/shares'; with: string; project?: string } & Paging
 
 export type ProjectOperation =
   | ProjectCreate
@@ -51,6 +52,7 @@ export type ProjectOperation =
   | ProjectPromote
   | ProjectRead
   | ProjectShare
+  | ProjectShares
 
 /** What a token for one project holds, for each of the two things that it can be for. */
 export const PROJECT_ABILITIES = {
@@ -148,8 +150,31 @@ export interface ProjectReadable {
 
 export type ProjectShared = { can: 'ok/link'; with: string; project: string; id: string; url: string; expires: number }
 
+export interface ProjectLink {
+  id: string
+  project: string
+  name: string
+  /** Absent if the link opens whichever version is current. */
+  version?: number
+  path?: string
+  /** The ID of the account that made it. */
+  by: string
+  created: number
+  expires: number
+}
+
+export type ProjectLinkPage = { can: 'ok/links'; with: string; items: ProjectLink[]; cursor?: string }
+
 export type ProjectResult =
-  ProjectInfo | ProjectPage | VersionPage | VersionInfo | MissingBlocks | NeedBlocks | ProjectReadable | ProjectShared
+  | ProjectInfo
+  | ProjectPage
+  | VersionPage
+  | VersionInfo
+  | MissingBlocks
+  | NeedBlocks
+  | ProjectReadable
+  | ProjectShared
+  | ProjectLinkPage
 
 const MiB = 1024 * 1024
 

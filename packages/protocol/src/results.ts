@@ -142,6 +142,8 @@ export interface AccountInfo {
   as: string
   used: number
   reserved: number
+  /** The part of `used` that its projects take. */
+  projects?: number
   limit: number
   /** While the account is being deleted: when it will be erased. */
   erased?: number

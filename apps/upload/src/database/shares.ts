@@ -1,7 +1,7 @@
 // Links that open one CAR of one account. Whether one is open is asked anew for each request.
 import { randomBytes } from 'node:crypto'
 import { type Link, shareId } from '#protocol'
-import type { Connection, Database, Sql } from '#server'
+import { type Connection, type Database, listOf, type Sql } from '#server'
 import { isActive } from './deletions.ts'
 import type { shares } from './schema/sharing.ts'
 
@@ -26,7 +26,11 @@ export interface OpenShare {
   blocked: boolean
 }
 
-const SECRET = /^[\w-]{32}$/
+export const isSecret = (text: string): boolean => /^[\w-]{32}$/.test(text)
+const newSecret = (): string => randomBytes(24).toString('base64url')
+
+/** DIDs and hex hold nothing that would need quoting. */
+const columnOf = (path: Link[], name: 'identity' | 'issuer'): string => listOf(path.map(({ ucan }) => ucan[name]))
 
 /** A link ends no later than any delegation that it was made under. The invocation itself does not limit it. */
 export const linkExpiry = (wanted: number, path: Link[]): number =>
@@ -44,21 +48,33 @@ export function isOpen(sql: Sql | Connection, now: number) {
 /** The secret of a new link, unless the account does not hold the CAR. A Remove waits for this, and then ends it. */
 export async function insertShare(sql: Sql | Connection, share: NewShare): Promise<string | undefined> {
   const { account, digest, kind, created, expires, path } = share
-  const secret = randomBytes(24).toString('base64url')
-  // DIDs and hex hold nothing that would need quoting.
-  const listOf = (name: 'identity' | 'issuer'): string => `{${path.map(({ ucan }) => ucan[name]).join()}}`
+  const secret = newSecret()
   const { count } = await sql`
     insert into upload.shares (id, account, digest, kind, created, expires, tokens, issuers)
     select ${shareId(secret)}, account, digest, ${kind}, ${created}, ${expires},
-      ${listOf('identity')}::text::text[], ${listOf('issuer')}::text::text[]
+      ${columnOf(path, 'identity')}::text::text[], ${columnOf(path, 'issuer')}::text::text[]
     from upload.holdings where digest = decode(${digest}, 'hex') and account = ${account} and upload is null
     limit 1 for key share`
   return count > 0 ? secret : undefined
 }
 
+/** The secret of a new link to a project. `projects/links.ts` decides whether it is open. */
+export async function insertProjectShare(
+  sql: Sql | Connection,
+  { account, kind, created, expires, path }: Omit<NewShare, 'digest'>,
+  target: { project: number; version?: number; path?: string },
+): Promise<string> {
+  const secret = newSecret()
+  await sql`
+    insert into upload.shares (id, account, project, version, path, kind, created, expires, tokens, issuers)
+    values (${shareId(secret)}, ${account}, ${target.project}, ${target.version ?? null}, ${target.path ?? null}, ${kind},
+      ${created}, ${expires}, ${columnOf(path, 'identity')}::text::text[], ${columnOf(path, 'issuer')}::text::text[])`
+  return secret
+}
+
 /** `undefined` alike for a link that never was and for one that has ended. */
 export async function findShare({ sql }: Database, secret: string, now: number): Promise<OpenShare | undefined> {
-  if (!SECRET.test(secret)) return undefined
+  if (!isSecret(secret)) return undefined
   const [found] = await sql<OpenShare[]>`
     select s.account, encode(s.digest, 'hex') as digest, c.size, c.blob,
       (select name from upload.holdings h where h.digest = s.digest and h.account = s.account order by added limit 1),

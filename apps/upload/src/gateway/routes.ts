@@ -1,14 +1,15 @@
 // All the ways in which stored bytes leave over HTTP.
 import type { Hono } from 'hono'
-import { type GatewaySettings, type HttpEnv, notFound, preflight } from '#server'
+import { type GatewaySettings, type HttpEnv, notFound, preflight, readBody } from '#server'
 import type { GatewayDeps } from './dependencies.ts'
 import { download } from './download.ts'
 import { GatewayError } from './errors.ts'
 import { hostName, hostOf, subdomainOf } from './hosts.ts'
 import { pathPolicy, SHARE_POLICY, sitePolicy } from './policy.ts'
+import { MAX_BLOCK_LIST_BYTES } from './project-share.ts'
 import { noIpns, servePath, serveSite } from './public.ts'
 import { createResponder } from './respond.ts'
-import { serveShare } from './share.ts'
+import { serveShare, serveSharedBlocks } from './share.ts'
 
 const NOT_ALLOWED = { status: 405, headers: { allow: 'GET, HEAD, OPTIONS', 'content-length': '0' } }
 
@@ -45,6 +46,9 @@ export function mountGateway(app: Hono<HttpEnv>, deps: GatewayDeps): void {
   })
   app.get('/ipns/*', (c) => respond(c, forPaths, noIpns))
   app.get('/share/*', (c) => respond(c, SHARE_POLICY, (exchange) => serveShare(deps, exchange)))
+  app.post('/share/*', (c) =>
+    respond(c, SHARE_POLICY, (exchange) => serveSharedBlocks(deps, exchange, () => readBody(c, MAX_BLOCK_LIST_BYTES))),
+  )
   app.notFound((c) => {
     const isBrowser = c.req.method === 'GET' && c.req.header('accept')?.includes('text/html')
     return isBrowser ? respond(c, forPaths, () => Promise.reject(new GatewayError(404, OUTSIDE_CONTENT))) : notFound(c)

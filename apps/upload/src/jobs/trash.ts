@@ -4,6 +4,8 @@ import { changeHoldings, type Ledger } from '../ledger/ledger.ts'
 import { type Policy, trashLifetime } from '../ledger/policy.ts'
 import type { Target } from '../ledger/rows.ts'
 import { evictEntry, expireEntry } from '../ledger/trash.ts'
+import { latestEvictableVersion } from '../projects/jobs.ts'
+import type { Projects } from '../projects/projects.ts'
 
 const BATCH = 500
 
@@ -25,13 +27,18 @@ export async function expireTrash({ database: { sql }, ledger, policy, now }: Tr
 }
 
 /** What was stored last is evicted first, so that a thief cannot flush the trash with new junk. */
-export async function trimTrash({ database: { sql }, ledger, policy }: TrashDeps): Promise<boolean> {
-  const latest = await sql<Target[]>`
+export async function trimTrash(deps: TrashDeps & { projects: Projects }): Promise<boolean> {
+  const { database, ledger, policy } = deps
+  const [full] = await database.sql<{ id: string }[]>`
+    select id from upload.accounts where trashed > 0 and trashed > coalesce(quota,
+      case when identity like 'did:%' then ${policy.walletQuota}::bigint else ${policy.quota}::bigint end) limit 1`
+  if (!full) return false
+  const version = await latestEvictableVersion(deps, full.id)
+  const items = await database.sql<Target[]>`
     select account, encode(digest, 'hex') as digest from upload.trash t
-    where aged and account = (
-      select id from upload.accounts where trashed > 0 and trashed > coalesce(quota,
-        case when identity like 'did:%' then ${policy.walletQuota}::bigint else ${policy.quota}::bigint end) limit 1)
+    where aged and account = ${full.id} and stored >= ${version?.stored ?? 0}
     order by stored desc, t.digest desc limit ${BATCH}`
-  await changeHoldings(ledger, latest, evictEntry)
-  return latest.length > 0
+  if (items.length > 0) await changeHoldings(ledger, items, evictEntry)
+  else await version?.evict()
+  return items.length > 0 || version !== undefined
 }

@@ -23,6 +23,13 @@ function keepBlob(state: LedgerState, digest: string, size: number, blob: string
   return content
 }
 
+/** The content of verified bytes. It has the new blob, unless it is public and undamaged. */
+export function keepContent(state: LedgerState, digest: string, size: number, blob: string): Content {
+  const old = state.contents.get(digest)
+  // A blob that is not public is always replaced. Else its age would reveal that another account holds it privately.
+  return old && isPublic(old) && !old.damaged ? old : keepBlob(state, digest, size, blob)
+}
+
 export function commitUpload(
   state: LedgerState,
   holding: Holding,
@@ -45,8 +52,7 @@ export function commitUpload(
   }
   state.countUrlBytes(account, size - (upload.size ?? 0))
 
-  // A blob that is not public is always replaced. Else its age would reveal that another account holds it privately.
-  const reusable = old && isPublic(old) && !old.damaged ? old : undefined
-  storeUpload(state, holding, upload, reusable ?? keepBlob(state, digest, size, blob))
-  return reusable ? 'already-stored' : 'stored'
+  const content = keepContent(state, digest, size, blob)
+  storeUpload(state, holding, upload, content)
+  return content.blob === blob ? 'stored' : 'already-stored'
 }

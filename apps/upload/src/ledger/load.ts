@@ -44,6 +44,7 @@ export async function loadState(
   subjects: Subject[],
   policy: Policy,
   now: () => number,
+  { hasBegun = false } = {},
 ): Promise<LedgerState> {
   const accounts = new Set<string>()
   const targets = new Map<string, Subject>()
@@ -61,8 +62,8 @@ export async function loadState(
     `{${Array.from(rows.values(), (row) => row[name]).join()}}`
 
   const [, , , locked, [row]] = await tx.batch([
-    tx`begin isolation level read committed`,
-    limitTransaction(tx),
+    hasBegun ? tx`select` : tx`begin isolation level read committed`,
+    hasBegun ? tx`select` : limitTransaction(tx),
     // A plan made while a table was small must not go on scanning it once it is large.
     tx`select set_config('enable_seqscan', 'off', true), set_config('enable_hashjoin', 'off', true),
       set_config('enable_mergejoin', 'off', true), set_config('jit', 'off', true),

@@ -32,6 +32,9 @@ export const ACCOUNT_LIMITS = {
   readLinks: 10_000,
   /** Records of live delegations. */
   delegations: 1000,
+  projects: 1000,
+  /** In one project, without those in the trash. */
+  versions: 100_000,
 }
 
 export type AccountLimits = typeof ACCOUNT_LIMITS & { partBytes: number; partedBytes: number }

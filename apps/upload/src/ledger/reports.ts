@@ -30,10 +30,13 @@ export const holdingsOf = (sql: Sql, digests: Fragment) => sql`
 
 /** SQL: one row `(used, reserved, pending, trashed)` with what the counters of an account (`uuid`) should be. */
 export const expectedCounters = (sql: Sql, account: Fragment) => sql`
-  select coalesce(sum(size) filter (where upload is null), 0)::bigint as used,
+  select coalesce(sum(size) filter (where upload is null), 0)::bigint + (
+      select coalesce(sum(stored_bytes - trashed_bytes), 0)::bigint from upload.projects
+      where account = ${account} and removed is null) as used,
     coalesce(sum(size) filter (where not has_item and rank % ${UPLOADS_PER_RESERVATION} = 0), 0)::bigint as reserved,
     count(upload) as pending,
-    (select coalesce(sum(size), 0)::bigint from upload.trash where account = ${account} and aged) as trashed
+    (select coalesce(sum(size), 0)::bigint from upload.trash where account = ${account} and aged) +
+      (select coalesce(sum(evictable_bytes), 0)::bigint from upload.projects where account = ${account}) as trashed
   from (
     select size, upload, bool_or(upload is null) over (partition by digest) as has_item,
       row_number() over (partition by digest order by size desc nulls last) - 1 as rank

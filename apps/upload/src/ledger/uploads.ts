@@ -19,6 +19,7 @@ export interface UploadRef {
   parts?: string | null
   /** Whether such an old URL was signed for a private Add. */
   private?: boolean
+  uploader?: string
 }
 
 export interface PendingUpload {
@@ -26,6 +27,7 @@ export interface PendingUpload {
   digest: string
   /** Its ID, which is never reused. */
   upload: string
+  uploader: string
   /** The reserved bytes. Null if the Add stated no size. */
   size: number | null
   private: boolean
@@ -124,7 +126,7 @@ export class UploadLedger {
       select t.*, a.identity, a.quota, a.used + a.reserved as taken,
         a.blocked or exists (select from upload.blocked_contents where digest = decode(t.digest, 'hex') ${perRow(sql)}) as blocked,
         (select damaged from upload.contents where digest = decode(t.digest, 'hex')) is true as damaged,
-        (select json_agg(json_build_object('upload', upload, 'size', size, 'private', private, 'parts', parts) order by seq)::text
+        (select json_agg(json_build_object('upload', upload, 'uploader', uploader, 'size', size, 'private', private, 'parts', parts) order by seq)::text
           from upload.holdings where digest = decode(t.digest, 'hex') and account = t.account) as rows
       from json_to_recordset(${wanted}::text::json) t(at integer, account uuid, digest text)
       cross join lateral (select * from upload.accounts where id = t.account limit 1) a`
@@ -140,7 +142,7 @@ export class UploadLedger {
     const { sql } = this.#deps.database
     const wanted = JSON.stringify(targets.map(({ account, digest, uploader }) => ({ account, digest, uploader })))
     return sql<PendingUpload[]>`
-      select distinct t.account, t.digest, h.upload, h.size, h.private, h.parts
+      select distinct t.account, t.digest, h.upload, h.uploader, h.size, h.private, h.parts
       from json_to_recordset(${wanted}::text::json) t(account uuid, digest text, uploader text), lateral (
         select * from upload.holdings
         where digest = decode(t.digest, 'hex') and account = t.account and upload is not null
@@ -184,7 +186,7 @@ export class UploadLedger {
         where ctid = any(array(
           select ctid from upload.holdings where due <= ${now} order by due limit ${limit} for update skip locked))
         returning *)
-      select distinct account, encode(digest, 'hex') as digest, upload, size, private, parts, lapses <= ${now} as expired
+      select distinct account, encode(digest, 'hex') as digest, upload, uploader, size, private, parts, lapses <= ${now} as expired
       from claimed`
   }
 

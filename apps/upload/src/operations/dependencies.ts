@@ -5,6 +5,7 @@ import type { BlockIndex } from '../index/block-index.ts'
 import type { Ledger } from '../ledger/ledger.ts'
 import type { AccountLimits, Policy } from '../ledger/policy.ts'
 import type { UploadLedger } from '../ledger/uploads.ts'
+import type { Projects } from '../projects/projects.ts'
 import type { BlobStore } from '../store/store.ts'
 import type { Uploads } from '../uploads/uploads.ts'
 import type { Addresses } from './addresses.ts'
@@ -17,6 +18,7 @@ export interface OperationDeps extends Addresses {
   store: BlobStore
   uploads: Uploads
   index: BlockIndex
+  projects: Projects
   kept: KeptUcans
   signer: Signer
   /** Seals the projects' keys. */

@@ -1,9 +1,21 @@
 // What an operation is made of. Each has a file that defines it, and a line in table.ts.
 
 import type { CID } from 'multiformats/cid'
-import type { BudgetCaveat, Effort, Fields, Link, NeedParts, Operation, Pause, Result, Ucan } from '#protocol'
+import type {
+  BudgetCaveat,
+  Effort,
+  Fields,
+  Link,
+  NeedParts,
+  Operation,
+  Pause,
+  ProjectRole,
+  Result,
+  Ucan,
+} from '#protocol'
 import type { AuthState, Member } from '../database/auth-state.ts'
 import type { Change } from '../ledger/ledger.ts'
+import type { Access } from '../projects/access.ts'
 import type { OperationDeps } from './dependencies.ts'
 import { notIdentified } from './refusal.ts'
 import type { RootOfAuthority } from './roots.ts'
@@ -32,6 +44,8 @@ export interface Call<Op = Operation> {
   support: Link[]
   budgets: readonly BudgetCaveat[]
   context: RequestContext
+  /** The project, if the definition has a `role`. */
+  access?: Access
 }
 
 /** A result, with the token that it links to if it has one. A Remove that succeeds has no result. */
@@ -56,6 +70,10 @@ export interface Definition<Op extends Operation = Operation, Outcome = unknown>
   /** The fields of each result that is no error, by its `can`. */
   results: Partial<Record<Result['can'], Fields>>
   root: RootOfAuthority
+  /** For an operation on a project: the least role that the account of `with` must have in it. */
+  role?: ProjectRole
+  /** Whether that project may be in the trash. */
+  whenRemoved?: boolean
   /** Whether it changes anything. */
   mutates: boolean
   /** Whether a blocked account may still do it. */

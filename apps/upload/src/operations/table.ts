@@ -19,6 +19,7 @@ import { confirmUnlink, unlink } from './account/unlink.ts'
 import { unshare } from './account/unshare.ts'
 import { update } from './account/update.ts'
 import type { Definition } from './operation.ts'
+import { PROJECT_OPERATIONS } from './project/table.ts'
 import { add } from './store/add.ts'
 import { get } from './store/get.ts'
 import { accountList, storeList } from './store/list.ts'
@@ -49,6 +50,8 @@ const DEFINITIONS = [
   delegations,
   undelegate,
   reactivate,
+  // Projects
+  ...PROJECT_OPERATIONS,
   // Confirmed by mail
   confirmUnlink,
   confirmOldEmail,

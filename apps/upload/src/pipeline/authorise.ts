@@ -10,10 +10,11 @@ import {
   type Refusal,
   refuse,
 } from '#protocol'
-import type { Log } from '#server'
+import type { Database, Log } from '#server'
 import type { AuthLoader, AuthState } from '../database/auth-state.ts'
 import type { KeptUcans } from '../database/kept-ucans.ts'
 import type { Call, Definition, RequestContext } from '../operations/operation.ts'
+import { checkRole } from '../operations/project/authority.ts'
 import { accountBlocked, accountDeleting, refusalOf } from '../operations/refusal.ts'
 import type { Invoked, ParsedRequest, Task } from './parse.ts'
 import type { Request } from './scheduler.ts'
@@ -22,6 +23,7 @@ export interface AuthoriserDeps {
   service: string
   /** Those that need no trust grant. */
   verifiers: ReadonlySet<string>
+  database: Database
   loadAuth: AuthLoader
   kept: KeptUcans
   log: Log
@@ -75,6 +77,11 @@ function permit(
   return { op, definition, invocation, index, path, support, budgets, context }
 }
 
+async function permitOnProject(call: Permitted, { database }: AuthoriserDeps): Promise<Permitted | Refusal> {
+  const access = await checkRole(database.sql, call, call.definition)
+  return 'can' in access ? access : { ...call, access }
+}
+
 /** Authorises the batches of one request, each against the database as it has just stood. */
 export class Authoriser {
   readonly #deps: AuthoriserDeps
@@ -105,7 +112,8 @@ export class Authoriser {
     const verdicts: (Permitted | Refusal)[] = []
     for (const task of batch) {
       const before = context.effort.left
-      const verdict = task.refusal ?? permit(task, this.#deps, context, evidence)
+      let verdict = task.refusal ?? permit(task, this.#deps, context, evidence)
+      if ('path' in verdict && verdict.definition.role) verdict = await permitOnProject(verdict, this.#deps)
       verdicts.push(verdict)
       if ('path' in verdict) this.#permitted.push(verdict)
       if (before - context.effort.left > 100) await context.pause()

@@ -2,12 +2,15 @@
 import type { Fragment } from 'postgres'
 import type { ProjectRole } from '#protocol'
 import type { Queryable } from '#server'
+import { isActive } from '../database/deletions.ts'
 import { type ProjectRow, projectColumns } from './rows.ts'
 
 /** A project, as one account sees it. */
 export interface Access {
   project: ProjectRow
   role: ProjectRole
+  /** The account that asks. */
+  account: string
   /** The IDs of the owner's account and of the one that asks. */
   owner: string
   identity: string
@@ -22,7 +25,7 @@ export const hasRole = (held: ProjectRole, needed: ProjectRole): boolean => RANK
 
 /** Those of the projects `p` that `selection` gives in which `account` has a role. Only its owner sees a removed one. */
 async function select(sql: Queryable, account: string, selection: Fragment, limit = 1): Promise<Access[]> {
-  const rows = await sql<(ProjectRow & Omit<Access, 'project'>)[]>`
+  const rows = await sql<(ProjectRow & Omit<Access, 'project' | 'account'>)[]>`
     select ${projectColumns(sql)}, owner.identity as owner, me.identity, owner.blocked as "isOwnerBlocked",
       case when p.account = me.id then 'owner' else m.role end as role,
       (select root from upload.project_versions where project = p.seq and version = p.current)
@@ -30,10 +33,10 @@ async function select(sql: Queryable, account: string, selection: Fragment, limi
       join upload.accounts owner on owner.id = p.account
       join upload.accounts me on me.id = ${account}
       left join upload.project_members m on m.project = p.seq and m.identity = me.identity
-    where p.account = me.id or (m.role is not null and p.removed is null)
+    where p.account = me.id or (m.role is not null and p.removed is null and ${isActive(sql, sql`p.account`)})
     order by p.seq desc limit ${limit}`
   return rows.map(({ role, owner, identity, isOwnerBlocked, root, ...project }) => ({
-    ...{ project, role, owner, identity, isOwnerBlocked, root },
+    ...{ project, role, account, owner, identity, isOwnerBlocked, root },
   }))
 }
 
@@ -52,7 +55,8 @@ export async function accessByName(sql: Queryable, account: string, name: string
 /** The account's own projects and those shared with it, newest first; or its removed ones. */
 export function listAccess(sql: Queryable, account: string, page: { before: number; limit: number; removed: boolean }) {
   const { before, limit, removed } = page
-  const listed = () => sql`seq < ${before} and (removed is not null) = ${removed} and last_version > 0`
+  const listed = () => sql`seq < ${before} and (removed is not null) = ${removed} and last_version > 0
+    and exists (select from upload.project_versions where project = seq)`
   const selection = sql`
     (select * from upload.projects where account = ${account} and ${listed()} order by seq desc limit ${limit})
     union

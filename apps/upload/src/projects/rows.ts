@@ -7,7 +7,7 @@ export type VersionRow = typeof versions.$inferSelect
 
 /** The columns of a row `p` of projects. */
 export const projectColumns = (sql: Queryable) => sql`
-  p.seq, p.id, p.account, p.name, p.private, p.created, p.removed, p.current, p.sequence, p.versions,
+  p.seq, p.id, p.account, p.name, p.private, p.created, p.removed, p.current, p.previous, p.sequence, p.versions,
   p.last_version as "lastVersion", p.keep_count as "keepCount", p.keep_age as "keepAge",
   p.stored_bytes as "storedBytes", p.stored_blocks as "storedBlocks", p.live_bytes as "liveBytes",
   p.trashed_bytes as "trashedBytes", p.trashed_blocks as "trashedBlocks",
@@ -32,4 +32,19 @@ export async function findVersion(sql: Queryable, project: number, version: numb
   const [found] = await sql<VersionRow[]>`
     select ${versionColumns(sql)} from upload.project_versions v where project = ${project} and version = ${version}`
   return found
+}
+
+/** The version that this operation has made before, if any. */
+export async function findPushed(sql: Queryable, project: number, invocation: string): Promise<VersionRow | undefined> {
+  const [found] = await sql<VersionRow[]>`
+    select ${versionColumns(sql)} from upload.project_versions v where project = ${project} and invocation = ${invocation}`
+  return found
+}
+
+/** What the projects of an account take of its quota. */
+export async function chargeOfProjects(sql: Queryable, account: string): Promise<number> {
+  const [{ bytes }] = await sql<[{ bytes: number }]>`
+    select coalesce(sum(${chargeSql(sql)}), 0)::bigint as bytes from upload.projects p
+    where account = ${account} and removed is null`
+  return bytes
 }

@@ -5,9 +5,10 @@
 // A blob is listed in `garbage` before it is written, and the commit takes it off that list, so a crash leaks nothing.
 import { DAY, MINUTE } from '#protocol'
 import { batched, type Database } from '#server'
-import type { BlockIndex, Scan } from '../index/block-index.ts'
+import type { BlockIndex } from '../index/block-index.ts'
 import type { CommitOutcome, UploadLedger, UploadRef } from '../ledger/uploads.ts'
 import { type ByteSink, newBlobName } from '../store/blob.ts'
+import type { Hasher } from '../store/hasher.ts'
 import type { BlobStore } from '../store/store.ts'
 
 /** `mismatch`: the bytes do not have the digest. */
@@ -22,11 +23,26 @@ export interface Source {
   open?(): Promise<UploadRef | undefined>
 }
 
+/** What becomes of an upload's bytes: an item, or one of a project's packs. */
+export interface Intake {
+  /** The SHA-256 that they must have. */
+  digest: string
+  scan(expectedSize: number): Scan
+}
+
+export interface Scan {
+  hasher: Hasher
+  /** Once the digest is right. */
+  commit(upload: UploadRef, size: number, blob: string): Promise<CommitOutcome>
+}
+
 export interface LifecycleDeps {
   database: Database
   uploadLedger: UploadLedger
   store: BlobStore
   index: BlockIndex
+  /** The intake of an upload that is to become something other than an item. */
+  intakeOf(ref: UploadRef): Intake | undefined
   now: () => number
 }
 
@@ -49,13 +65,23 @@ export class Lifecycle {
     this.#listAsGarbage = batched(list, () => 1, 256)
   }
 
+  #intakeOf(ref: UploadRef): Intake {
+    const { index, uploadLedger, intakeOf } = this.#deps
+    const { account, digest } = ref
+    function scan(expectedSize: number): Scan {
+      const hasher = index.scan({ account, digest }, expectedSize)
+      return { hasher, commit: (...upload) => hasher.commit().then(() => uploadLedger.commit(...upload)) }
+    }
+    return intakeOf(ref) ?? { digest, scan }
+  }
+
   /** All the steps, for bytes that go into a new blob in one pass. */
-  async ingest(ref: UploadRef, source: Source): Promise<Outcome> {
+  async ingest(ref: UploadRef, source: Source, intake = this.#intakeOf(ref)): Promise<Outcome> {
     const { database, store, now } = this.#deps
-    const blob = newBlobName(ref.digest)
+    const blob = newBlobName(intake.digest)
     await this.#listAsGarbage(blob)
     try {
-      const outcome = await this.verifyAndCommit(ref, blob, source)
+      const outcome = await this.verifyAndCommit(ref, blob, source, intake)
       if (outcome === 'stored') return outcome
       await store.remove(blob)
       await database.sql`delete from upload.garbage where blob = ${blob}`
@@ -69,25 +95,22 @@ export class Lifecycle {
   }
 
   /** The caller has listed the blob in `garbage`, and aborts unless the outcome is `stored`. */
-  async verifyAndCommit(ref: UploadRef, blob: string, source: Source): Promise<Outcome> {
-    const { index, uploadLedger } = this.#deps
-    const { account, digest } = ref
+  async verifyAndCommit(ref: UploadRef, blob: string, source: Source, intake = this.#intakeOf(ref)): Promise<Outcome> {
     let started: Scan | undefined
     // A large scan takes the only hashing thread, so it starts with the first bytes.
-    const scan = (): Scan => (started ??= index.scan({ account, digest }, source.size))
+    const scan = (): Scan => (started ??= intake.scan(source.size))
     let size = 0
     try {
       await source.write(blob, (chunks) => {
         for (const chunk of chunks) size += chunk.length
-        return scan().update(chunks)
+        return scan().hasher.update(chunks)
       })
-      if ((await scan().digest()) !== digest) return 'mismatch'
+      if ((await scan().hasher.digest()) !== intake.digest) return 'mismatch'
       const upload = source.open ? await source.open() : ref
       if (!upload) return 'unwanted'
-      await scan().commit()
-      return await uploadLedger.commit(upload, size, blob)
+      return await scan().commit(upload, size, blob)
     } finally {
-      await started?.close()
+      await started?.hasher.close()
     }
   }
 }

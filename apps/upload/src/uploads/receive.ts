@@ -1,6 +1,7 @@
 // Receives a PUT to an upload URL that leads to the service. It is accepted only if its bytes are stored afterwards.
 import { LIMITS, ProtocolError } from '#protocol'
 import { Capacity } from '#server'
+import { isPackHolding } from '../ledger/packs.ts'
 import type { UploadLedger, UploadRef, UploadStatus } from '../ledger/uploads.ts'
 import type { Chunks } from '../store/blob.ts'
 import { measure } from '../store/measure.ts'
@@ -116,6 +117,7 @@ export function createReceive({ store, receiver, uploadLedger, lifecycle, parts,
     const limit = Math.min(ticket.size ? stated : Math.max(stated, pending ? fits : quota), LIMITS.contentBytes)
     const detail = ticket.size ? `The Add stated ${stated} bytes.` : undefined
     if (!pending) {
+      if (isPackHolding(ticket.digest)) throw new PutRefused('unwanted')
       // The hash is checked first, so that only someone who has the bytes learns whether the account holds them.
       if ((await measure(atMost(body, limit, detail), limit)).digest !== ticket.digest) throw new PutRefused('mismatch')
       if (!stored) throw new PutRefused('unwanted')

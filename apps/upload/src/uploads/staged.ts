@@ -1,4 +1,5 @@
 // A single PUT that went straight to the store. No one tells the service that it has arrived, so the service polls.
+import { packOf } from '../ledger/packs.ts'
 import type { PendingUpload, UploadLedger } from '../ledger/uploads.ts'
 import { measure } from '../store/measure.ts'
 import { type StagedObject, StagedObjectChanged, type Staging } from '../store/store.ts'
@@ -14,7 +15,7 @@ export interface StagedDeps {
 async function assertCopyWasFaithful(staging: Staging, upload: PendingUpload, staged: StagedObject): Promise<void> {
   const original = await staging.read(upload, staged.size)
   const measured = original && (await measure(original, staged.size))
-  if (measured?.size === staged.size && measured.digest !== upload.digest) return
+  if (measured?.size === staged.size && measured.digest !== (packOf(upload.uploader) ?? upload).digest) return
   if ((await staging.stat(upload))?.etag === staged.etag)
     throw new Error('The store returned other bytes than it was given')
 }

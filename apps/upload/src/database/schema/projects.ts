@@ -18,6 +18,8 @@ export const projects = upload.table(
     created: number('created').notNull(),
     removed: number('removed'),
     current: integer('current'),
+    /** The version that was current just before. */
+    previous: integer('previous'),
     /** Rises whenever another version becomes current. It is the sequence of the project's IPNS record. */
     sequence: counter('sequence'),
     /** The highest version so far. While it is 0 the first push is under way, and no list shows the project. */

@@ -1,5 +1,5 @@
 import { sql } from 'drizzle-orm'
-import { boolean, check, index, primaryKey, text, uuid } from 'drizzle-orm/pg-core'
+import { boolean, check, index, integer, primaryKey, text, uuid } from 'drizzle-orm/pg-core'
 import { counter, hex, number, upload } from '../columns.ts'
 
 /**
@@ -35,7 +35,7 @@ export const trash = upload.table(
   ],
 )
 
-/** Links that open one CAR of one account. */
+/** Links that open one CAR of the account that made them, or a project. */
 export const shares = upload.table(
   'shares',
   {
@@ -43,7 +43,11 @@ export const shares = upload.table(
     id: text('id').primaryKey(),
     seq: number('seq').generatedAlwaysAsIdentity(),
     account: uuid('account').notNull(),
-    digest: hex('digest').notNull(),
+    digest: hex('digest'),
+    project: number('project'),
+    /** Null opens whichever version is current. */
+    version: integer('version'),
+    path: text('path'),
     /** Each kind has a limit of its own, so that a delegate cannot displace the links of the account's keys. */
     kind: text('kind', { enum: ['share', 'read', 'delegated read'] }).notNull(),
     created: number('created').notNull(),
@@ -55,6 +59,7 @@ export const shares = upload.table(
   (t) => [
     index('shares_account').on(t.account, t.kind, t.seq),
     index('shares_holding').on(t.account, t.digest),
+    index('shares_project').on(t.project, t.version).where(sql`${t.project} is not null`),
     index('shares_expires').on(t.expires),
     index('shares_tokens').using('gin', t.tokens),
   ],

@@ -5,6 +5,7 @@ import { deletions } from '../../database/schema/accounts.ts'
 import { accounts, keys } from '../../database/schema/core.ts'
 import { quotaOf } from '../../ledger/policy.ts'
 import { reservationsOf } from '../../ledger/reservation.ts'
+import { chargeOfProjects } from '../../projects/rows.ts'
 import { KEY } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Call, define, forMember } from '../operation.ts'
@@ -28,12 +29,14 @@ async function handle(
   // `reserved` reports pending items, which the bodies that `PUT /api/files` is receiving are not.
   const [bodies] = await sql<[{ size: number }]>`
     select coalesce(sum(size), 0)::bigint as size from ${reservationsOf(sql, member.account)}`
+  const projects = await chargeOfProjects(deps.database.sql, account.id)
   return {
     can: 'ok/info',
     with: op.with,
     as: account.identity,
     used: account.used,
     reserved: Math.max(0, account.reserved - bodies.size),
+    ...(projects > 0 && { projects }),
     limit: quotaOf(account, deps.policy),
     ...(typeof erased === 'number' && { erased }),
     keys: rows.map(({ key: { did, identified, unlinked } }) => ({
@@ -54,6 +57,7 @@ export const info = define<Info>({
       as: field.id('The ID of the account'),
       used: field.number('Bytes that are stored'),
       reserved: field.number('Bytes of pending items'),
+      projects: optional(field.number('The part of "used" that its projects take, if any')),
       limit: field.number('The quota, in bytes'),
       erased: optional(field.number('When the account is erased, if it is being deleted')),
       keys: field.records('Key', 'Oldest identification first', {

@@ -1,49 +1,41 @@
 import { eq } from 'drizzle-orm'
-import { CLOCK_ALLOWANCE, field, HOUR, MINUTE, type Read, refuse } from '#protocol'
+import { field, type Read } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
 import { digestOf } from '../../database/digest.ts'
 import { blockedContents } from '../../database/schema/core.ts'
-import { insertShare, linkExpiry } from '../../database/shares.ts'
+import { insertShare } from '../../database/shares.ts'
 import { shareUrls } from '../addresses.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
+import { readLinkTerms, trimReadLinks } from '../links.ts'
 import { type Answer, type Call, define, forMember } from '../operation.ts'
 import { contentBlocked, notHeld } from '../refusal.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
 
-/** Whoever sees a signed Read can send it again for new links, so it must soon be of no use. */
-const LONGEST_INVOCATION = 5 * MINUTE
-
 async function handle(
   deps: Needs<'database' | 'index' | 'uploads' | 'url' | 'limits' | 'now'>,
-  { op, invocation, path }: Call<Read>,
+  call: Call<Read>,
   { account }: Member,
 ): Promise<Answer> {
+  const { op } = call
   const { sql, orm } = deps.database
-  const created = deps.now()
-  if ((invocation.ucan.expires ?? Number.POSITIVE_INFINITY) > created + LONGEST_INVOCATION + CLOCK_ALLOWANCE) {
-    return refuse(
-      'invalid',
-      op,
-      'An invocation of account/read may have five minutes left at most. Give it a shorter life.',
-    )
-  }
+  const terms = readLinkTerms(call, deps.now())
+  if ('can' in terms) return terms
   const digest = digestOf(op.link)
   if ((await orm.$count(blockedContents, eq(blockedContents.digest, digest))) > 0) return contentBlocked(op)
   await deps.uploads.settle([{ account, digest }])
 
-  const kind = path.length > 1 ? 'delegated read' : 'read'
-  const expires = linkExpiry(created + HOUR, path)
-  const secret = await insertShare(sql, { account, digest, kind, created, expires, path })
+  const secret = await insertShare(sql, { account, digest, ...terms })
   if (!secret) return notHeld(op)
-  await sql`
-    delete from upload.shares where id = any(array(
-      select id from upload.shares where account = ${account} and kind = ${kind} and seq <= (
-        select seq from upload.shares where account = ${account} and kind = ${kind}
-        order by seq desc offset ${deps.limits.readLinks} limit 1)
-      for update skip locked))`
+  await trimReadLinks(deps, account, terms.kind)
   const description = (await deps.index.describe(account, [digest])).get(digest)
-  return { can: 'ok/read', with: op.with, link: op.link, ...shareUrls(deps, secret, description), expires }
+  return {
+    can: 'ok/read',
+    with: op.with,
+    link: op.link,
+    ...shareUrls(deps, secret, description),
+    expires: terms.expires,
+  }
 }
 
 export const read = define<Read>({

@@ -24,7 +24,7 @@ async function handle(
     select id, seq, encode(digest, 'hex') as digest, created, expires,
       ${itemName(sql, sql`s.account`, sql`s.digest`)} as name
     from upload.shares s
-    where account = ${account} and kind = 'share' and seq < ${before} and ${isOpen(sql, now())}
+    where account = ${account} and kind = 'share' and digest is not null and seq < ${before} and ${isOpen(sql, now())}
       ${link ? sql`and digest = decode(${digestOf(link)}, 'hex')` : sql``}
     order by seq desc limit ${limit + 1}`
   const { rows, next } = pageOf(found, limit)

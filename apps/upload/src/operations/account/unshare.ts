@@ -10,7 +10,9 @@ function handle(deps: OnceDeps, call: Call<Unshare>, { account }: Member): Promi
   const ended = { can: 'ok/unshare', with: op.with, id: op.id } as const
   // An ID is never given out twice, so a repeat has nothing left to do.
   return once(deps, call, ended, async (tx) => {
-    const { count } = await tx`delete from upload.shares where id = ${op.id} and account = ${account}`
+    const { count } = await tx`
+      delete from upload.shares s where id = ${op.id}
+        and ${account} in (account, (select account from upload.projects where seq = s.project))`
     return count > 0 ? ended : refuse('not-found', op, 'The account has no share link with this ID.')
   })
 }

@@ -15,6 +15,7 @@ import { type Demand, shortageToReserve, shortageToStore } from '../../ledger/qu
 import { type Content, type Holding, type Item, OWNER, type Target, type Upload } from '../../ledger/rows.ts'
 import type { LedgerState } from '../../ledger/state.ts'
 import { DISK_FULL } from '../../store/space.ts'
+import type { Needs } from '../dependencies.ts'
 import { contentBlocked, overQuota } from '../refusal.ts'
 import { begin, type Intent, replayed } from '../replay.ts'
 import type { Pending } from './need-upload.ts'
@@ -24,6 +25,11 @@ export interface Rules {
   /** Milliseconds after an Add until a background job first polls its upload. */
   pollDelay: number
   freeDiskBytes: number
+}
+
+export async function rulesOf({ limits, uploads, store }: Needs<'limits' | 'uploads' | 'store'>): Promise<Rules> {
+  const freeDiskBytes = (await store.space?.available()) ?? Number.POSITIVE_INFINITY
+  return { limits, pollDelay: uploads.pollDelay, freeDiskBytes }
 }
 
 export interface Stored extends Target {
@@ -103,7 +109,16 @@ function refusalOfTransfer({ intent: { op }, upload, rules: { limits } }: Attemp
 }
 
 /** `urlBytes` is what new URLs would be issued for. */
-function refusalOfUrls({ state, intent, holding, upload, rules }: Attempt, urlBytes: number): Refusal | undefined {
+export function refusalOfUrls(
+  {
+    state,
+    intent,
+    holding,
+    upload,
+    rules,
+  }: Omit<Attempt, 'intent' | 'repeat'> & { intent: { op: Omit<Add, 'can'>; uploader: string } },
+  urlBytes: number,
+): Refusal | undefined {
   const [{ op, uploader }, { account }, { limits }] = [intent, holding, rules]
   if (urlBytes > Math.max(0, rules.freeDiskBytes)) {
     return refuse('unavailable', op, DISK_FULL.message, { retryAfter: DISK_FULL.retryAfter })

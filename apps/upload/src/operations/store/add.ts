@@ -7,14 +7,13 @@ import { DAMAGED, describeAll, OPENING_FIELDS, openingOf, PRIVATE, RECEIPT } fro
 import { type Answer, type Call, define } from '../operation.ts'
 import { intentOf } from '../replay.ts'
 import { GRANT } from '../roots.ts'
-import { abandon, applyAdd, type Outcome, type Rules, type Stored } from './add-rules.ts'
+import { abandon, applyAdd, type Outcome, rulesOf, type Stored } from './add-rules.ts'
 import { needUpload, notSettled } from './need-upload.ts'
 
 async function changes(deps: OperationDeps, calls: Call<Add>[]): Promise<Change<Outcome>[]> {
   const intents = calls.map((call) => Object.assign(intentOf(call, deps.now()), { parts: call.op.parts }))
   const unsettled = await deps.uploads.settle(intents.filter(({ op }) => !op.abandon))
-  const freeDiskBytes = (await deps.store.space?.available()) ?? Number.POSITIVE_INFINITY
-  const rules: Rules = { limits: deps.limits, pollDelay: deps.uploads.pollDelay, freeDiskBytes }
+  const rules = await rulesOf(deps)
   return intents.map((intent) => ({
     subject: intent,
     apply(state) {

@@ -8,6 +8,9 @@ import type { Unsettled } from '../../uploads/verifications.ts'
 import type { Needs } from '../dependencies.ts'
 import type { Call, RequestContext } from '../operation.ts'
 
+/** Of an item or of a pack. */
+type AnyAdd = Omit<Add, 'can'>
+
 export interface Pending {
   can: 'pending'
   slot: WholeUpload & { private: boolean }
@@ -34,7 +37,7 @@ const TOO_MANY = 'This request has reached the limit on URLs for parts. Send thi
 /** Marks an `unavailable` that is no fault, so that the metrics count it apart. A symbol is not sent to the client. */
 export const VERIFYING = Symbol('verifying')
 
-export function notSettled(op: Add, reason: Unsettled): Refusal {
+export function notSettled(op: AnyAdd, reason: Unsettled): Refusal {
   const refusal = refuse('unavailable', op, MESSAGES[reason], { retryAfter: 2 })
   return reason === 'verifying' ? Object.assign(refusal, { [VERIFYING]: true }) : refusal
 }
@@ -42,7 +45,7 @@ export function notSettled(op: Add, reason: Unsettled): Refusal {
 /** `undefined` if the store does not support parts. */
 async function missingParts(
   { store, uploads }: Needs<'store' | 'uploads'>,
-  { op, context }: Call<Add>,
+  { op, context }: Call<AnyAdd>,
   request: PartsRequest,
   expires: number,
 ): Promise<Pick<NeedParts, 'parts' | 'received'> | Refusal | undefined> {
@@ -69,7 +72,7 @@ const marked = (result: NeedUpload | NeedParts, isPrivate: boolean): NeedUpload 
 
 export async function needUpload(
   deps: Needs<'store' | 'uploads'>,
-  call: Call<Add>,
+  call: Call<AnyAdd>,
   { slot, parts: id, since }: Pending,
 ): Promise<NeedUpload | NeedParts | Refusal> {
   const { op, context } = call
