@@ -124,6 +124,7 @@ CREATE TABLE "upload"."projects" (
 	"created" bigint NOT NULL,
 	"removed" bigint,
 	"current" integer,
+	"previous" integer,
 	"sequence" bigint DEFAULT 0 NOT NULL,
 	"last_version" integer DEFAULT 0 NOT NULL,
 	"versions" integer DEFAULT 0 NOT NULL,
@@ -180,12 +181,16 @@ DROP INDEX "upload"."charges_scan";--> statement-breakpoint
 DROP INDEX "upload"."trash_aged";--> statement-breakpoint
 DROP INDEX "upload"."trash_removed";--> statement-breakpoint
 ALTER TABLE "upload"."holdings" DROP CONSTRAINT "holdings_digest_account_key_pk";--> statement-breakpoint
+ALTER TABLE "upload"."shares" ALTER COLUMN "digest" DROP NOT NULL;--> statement-breakpoint
 ALTER TABLE "upload"."holdings" ADD CONSTRAINT "holdings_digest_account_key_seq_pk" PRIMARY KEY("digest","account","key","seq");--> statement-breakpoint
 ALTER TABLE "upload"."blocks" ADD COLUMN "checksum" integer;--> statement-breakpoint
 ALTER TABLE "upload"."cars" ADD COLUMN "checksums" "bytea";--> statement-breakpoint
 ALTER TABLE "upload"."contents" ADD COLUMN "damaged" boolean DEFAULT false NOT NULL;--> statement-breakpoint
 ALTER TABLE "upload"."holdings" ADD COLUMN "uploader" text DEFAULT '' NOT NULL;--> statement-breakpoint
 ALTER TABLE "upload"."holdings" ADD COLUMN "stored" bigint;--> statement-breakpoint
+ALTER TABLE "upload"."shares" ADD COLUMN "project" bigint;--> statement-breakpoint
+ALTER TABLE "upload"."shares" ADD COLUMN "version" integer;--> statement-breakpoint
+ALTER TABLE "upload"."shares" ADD COLUMN "path" text;--> statement-breakpoint
 ALTER TABLE "upload"."trash" ADD COLUMN "seq" bigint;--> statement-breakpoint
 ALTER TABLE "upload"."trash" ADD COLUMN "stored" bigint DEFAULT 0 NOT NULL;--> statement-breakpoint
 ALTER TABLE "upload"."trash" ADD COLUMN "kept_until" bigint DEFAULT 0 NOT NULL;--> statement-breakpoint
@@ -219,6 +224,7 @@ CREATE INDEX "project_versions_trash" ON "upload"."project_versions" USING btree
 CREATE INDEX "project_versions_trashed" ON "upload"."project_versions" USING btree ("trashed") WHERE "upload"."project_versions"."trashed" is not null;--> statement-breakpoint
 CREATE INDEX "project_versions_kept_until" ON "upload"."project_versions" USING btree ("kept_until") WHERE "upload"."project_versions"."trashed" is not null and not "upload"."project_versions"."evictable";--> statement-breakpoint
 CREATE INDEX "contents_damaged" ON "upload"."contents" USING btree ("digest") WHERE "upload"."contents"."damaged";--> statement-breakpoint
+CREATE INDEX "shares_project" ON "upload"."shares" USING btree ("project","version") WHERE "upload"."shares"."project" is not null;--> statement-breakpoint
 CREATE INDEX "trash_evictable" ON "upload"."trash" USING btree ("account","stored","digest") WHERE "upload"."trash"."aged";--> statement-breakpoint
 CREATE INDEX "trash_kept_until" ON "upload"."trash" USING btree ("kept_until") WHERE "upload"."trash"."removed" is not null and not "upload"."trash"."aged";--> statement-breakpoint
 CREATE INDEX "trash_removal" ON "upload"."trash" USING btree ("removed") WHERE "upload"."trash"."removed" is not null;--> statement-breakpoint

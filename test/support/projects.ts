@@ -27,7 +27,8 @@ export const bytesInCar = (blocks) =>
 
 /** What `user`, or anything else that has its `run`, can do with the project of this ID. */
 export function projectOf(user, id) {
-  const run = (verb, fields = {}) => user.run(`project/${verb}`, { project: id, ...fields })
+  const run = (verb, fields = {}) =>
+    ((verb === 'read' && user.runBriefly) || user.run)(`project/${verb}`, { project: id, ...fields })
 
   /** Add, PUT, and Add again. The answer is the last one, or the refusal. */
   async function upload(blocks) {

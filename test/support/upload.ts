@@ -15,7 +15,9 @@ const unique = () => randomBytes(6).toString('hex')
 
 /** Every counter that differs from the rows that it counts. */
 const imbalances = (sql) => sql`
-  with entries as (select distinct account, digest, size, upload is null as ok from upload.holdings),
+  with entries as (
+    select distinct account::text, digest, upload is null as ok, private from upload.holdings
+    union all select project::text, digest, true, true from upload.project_packs),
   sums as (
     select a.id::text, array[a.used, a.reserved, a.pending, a.trashed] as counted,
       array[e.used, e.reserved, e.pending, e.trashed] as rows
@@ -27,9 +29,17 @@ const imbalances = (sql) => sql`
     select * from sums
     union all
     select encode(digest, 'hex'), array[private_holders, trashed]::bigint[], array[
-      (select count(distinct account) from upload.holdings h where h.digest = c.digest and upload is null and private),
+      (select count(*) from entries e where e.digest = c.digest and ok and private),
       (select count(*) from upload.trash t where t.digest = c.digest and removed is not null)]
     from upload.contents c
+    union all
+    select id, array[stored_bytes, stored_blocks, live_bytes, trashed_bytes, versions], array[
+      (select coalesce(sum(size), 0) from upload.project_packs where project = seq),
+      (select count(*) from upload.project_blocks where project = seq),
+      (select coalesce(sum(stored), 0) from upload.project_blocks where project = seq and live > 0),
+      (select coalesce(sum(stored), 0) from upload.project_blocks where project = seq and live = 0 and trashed > 0),
+      (select count(*) from upload.project_versions where project = seq and removed is null)]
+    from upload.projects
     union all
     select identity, array[coalesce(max(used), 0)], array[coalesce(sum(size), 0)]::bigint[] from upload.budgets full join (
       select distinct account, digest, upload, size, unnest(budgets) as identity from upload.holdings) h using (account, identity)
@@ -136,6 +146,9 @@ export async function testUpload({ s3 = undefined, balanced = true, ...overrides
           const own = [capabilities].flat().map((capability) => ({ with: did, ...capability }))
           return token(key, signer, own, { proofs: [grant], ...options })
         },
+        /** For the reads whose invocation must be short-lived. */
+        runBriefly: async (can, fields = {}) =>
+          (await send(await token(key, signer, { can, with: did, ...fields }, { expires: clock.time + 60_000 })))[0],
         remove: ({ link }) => run('store/remove', { link }),
         get: ({ link }) => run('store/get', { link }),
         info: () => run('account/info'),

@@ -16,12 +16,12 @@ export function backgroundJobs(
   return [
     ...deps.uploads.jobs,
     ...(deps.store.space ? [watchDisk(deps.store.space, deps.log)] : []),
+    ...projectJobs(deps),
     { name: 'expired trash', interval: 5 * SECOND, run: () => expireTrash(deps) },
     { name: 'full trash', interval: 5 * SECOND, run: () => trimTrash(deps) },
     { name: 'unheld content', interval: 10 * SECOND, run: () => retireUnheld(deps) },
     { name: 'garbage', interval: 10 * SECOND, run: () => deleteGarbage(deps) },
     ...deps.index.jobs,
-    ...projectJobs(deps),
     { name: 'expired records', interval: MINUTE, run: () => pruneRecords(deps) },
     { name: 'expired revocations', interval: MINUTE, run: () => pruneRevocations(deps) },
     { name: 'expired idempotency records', interval: MINUTE, run: () => pruneIdempotencyRecords(deps) },

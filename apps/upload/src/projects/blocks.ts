@@ -68,7 +68,7 @@ function upsert(tx: Connection, project: number, pack: number, rows: string) {
         (cid, project, pack, start, size, stored, checksum, staged, folder, file_bytes, links, depth, dag_blocks)
       select key, ${project}, ${pack}, start, size, stored, checksum, true, folder, "fileBytes",
         case when linked is not null then array(
-          select substring(linked from at for ${CID_BYTES}) from generate_series(1, length(linked), ${CID_BYTES}) at) end,
+          select substr(linked, i, ${CID_BYTES}::int) from generate_series(1, length(linked), ${CID_BYTES}::int) i) end,
         case when linked is null then 0 end, case when linked is null then 1 end
       from block where place is null)
     select count(*) filter (where place is null) as added,

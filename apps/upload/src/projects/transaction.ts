@@ -1,7 +1,7 @@
 // Every change of a project is one transaction. It locks the project's row first and the owner's account last, so that a
 // long push keeps none of the account's other work waiting.
 import type { Fragment } from 'postgres'
-import { type EventDetails, type EventType, isRefusal, MINUTE, SECOND } from '#protocol'
+import { type EventDetails, type EventType, isRefusal, MINUTE, type Refusal, SECOND } from '#protocol'
 import { byIndex, type Connection, limitTransaction, listOf, retryTransaction } from '#server'
 import { BY_SERVICE, type NewEvent, recordEvents } from '../database/events.ts'
 import { enqueue } from '../database/job-queue.ts'
@@ -123,6 +123,9 @@ export class ProjectChange {
   }
 }
 
+export const isRefused = (outcome: unknown): outcome is Refusal =>
+  typeof outcome === 'object' && outcome !== null && 'can' in outcome && isRefusal(outcome as Refusal)
+
 export type ProjectWork<Out> = (change: ProjectChange) => Promise<Out>
 
 /** `work` may run again after a conflict. The outcome is `undefined` if the project has been erased. */
@@ -140,7 +143,7 @@ export function changeProject<Out>(
     ])
     const change = project && new ProjectChange(tx, project, now(), policy)
     const outcome = change && (await work(change))
-    if (!change || change.isAborted || isRefusal(outcome as { can: string } | undefined)) await tx`rollback`
+    if (!change || change.isAborted || isRefused(outcome)) await tx`rollback`
     else await change.commit()
     return outcome
   })

@@ -1,7 +1,7 @@
 // What the handlers of the operations on projects have in common.
-import { isRefusal, type Operation, type Refusal, refuse } from '#protocol'
+import { type Operation, type Refusal, refuse } from '#protocol'
 import { type Access, accessById, hasRole } from '../../projects/access.ts'
-import type { ProjectChange } from '../../projects/transaction.ts'
+import { isRefused, type ProjectChange } from '../../projects/transaction.ts'
 import { removeProject } from '../../projects/trash.ts'
 import { actorOf } from '../actor.ts'
 import type { Needs, OperationDeps } from '../dependencies.ts'
@@ -52,13 +52,13 @@ export async function changeOnce<Out>(
     change.subjects.push(intent)
     change.by = access.role === 'owner' ? actorOf(call) : access.identity
     const outcome = await work(change)
-    if (isRefusal(outcome as Refusal)) return { ...(outcome as Refusal), with: op.with }
-    if (change.isAborted) return { outcome: outcome as Out }
+    if (isRefused(outcome)) return { ...outcome, with: op.with }
+    if (change.isAborted) return { outcome }
     const { state } = await change.lockLedger()
     const begun = begin(state, intent, limits)
     if ('can' in begun) return begun
     if (!begun.repeat) state.record(begun.account, intent.key, intent.idempotencyKey)
-    return begun.repeat && !isNoChange?.(outcome as Out) ? replayed(op) : { outcome: outcome as Out }
+    return begun.repeat && !isNoChange?.(outcome) ? replayed(op) : { outcome }
   }
 
   const result = (await projects.change(project, apply)) ?? noSuchProject(op)
