@@ -12,6 +12,7 @@ const LEVELS = [
   'index',
   'uploads',
   'projects',
+  'network',
   'operations',
   'pipeline',
   'gateway',

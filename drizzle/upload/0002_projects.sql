@@ -74,6 +74,41 @@ CREATE TABLE "upload"."project_departures" (
 	CONSTRAINT "project_departures_project_identity_pk" PRIMARY KEY("project","identity")
 );
 --> statement-breakpoint
+CREATE TABLE "upload"."announcements" (
+	"kind" text NOT NULL,
+	"subject" text NOT NULL,
+	"due" bigint NOT NULL,
+	"announced" bigint,
+	"addresses" text,
+	CONSTRAINT "announcements_kind_subject_pk" PRIMARY KEY("kind","subject")
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."pin_segments" (
+	"pin" uuid NOT NULL,
+	"position" integer NOT NULL,
+	"blob" text NOT NULL,
+	"size" integer NOT NULL,
+	CONSTRAINT "pin_segments_pin_position_pk" PRIMARY KEY("pin","position")
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."pins" (
+	"id" uuid PRIMARY KEY NOT NULL,
+	"account" uuid NOT NULL,
+	"created" bigint NOT NULL,
+	"root" text NOT NULL,
+	"name" text,
+	"origins" jsonb NOT NULL,
+	"meta" jsonb,
+	"status" text NOT NULL,
+	"cause" text,
+	"size" bigint DEFAULT 0 NOT NULL,
+	"progressed" bigint,
+	"requester" jsonb NOT NULL,
+	"digest" "bytea",
+	"made_item" boolean DEFAULT false NOT NULL,
+	"replaced" "bytea"
+);
+--> statement-breakpoint
 CREATE TABLE "upload"."project_members" (
 	"project" bigint NOT NULL,
 	"identity" text NOT NULL,
@@ -199,6 +234,8 @@ ALTER TABLE "upload"."account_deletions" ADD CONSTRAINT "account_deletions_accou
 ALTER TABLE "upload"."former_addresses" ADD CONSTRAINT "former_addresses_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."webhooks" ADD CONSTRAINT "webhooks_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."project_departures" ADD CONSTRAINT "project_departures_project_projects_seq_fk" FOREIGN KEY ("project") REFERENCES "upload"."projects"("seq") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."pin_segments" ADD CONSTRAINT "pin_segments_pin_pins_id_fk" FOREIGN KEY ("pin") REFERENCES "upload"."pins"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."pins" ADD CONSTRAINT "pins_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."project_members" ADD CONSTRAINT "project_members_project_projects_seq_fk" FOREIGN KEY ("project") REFERENCES "upload"."projects"("seq") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 CREATE INDEX "address_changes_expires" ON "upload"."address_changes" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "former_addresses_identity" ON "upload"."former_addresses" USING btree ("identity");--> statement-breakpoint
@@ -209,6 +246,12 @@ CREATE INDEX "webhooks_account" ON "upload"."webhooks" USING btree ("account");-
 CREATE INDEX "webhooks_expires" ON "upload"."webhooks" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "jobs_due" ON "upload"."jobs" USING btree ("kind","due");--> statement-breakpoint
 CREATE INDEX "project_departures_identity" ON "upload"."project_departures" USING btree ("identity");--> statement-breakpoint
+CREATE INDEX "announcements_due" ON "upload"."announcements" USING btree ("kind","due");--> statement-breakpoint
+CREATE INDEX "pins_account" ON "upload"."pins" USING btree ("account","created");--> statement-breakpoint
+CREATE INDEX "pins_unfinished" ON "upload"."pins" USING btree ("account","created") WHERE "upload"."pins"."status" <> 'pinned';--> statement-breakpoint
+CREATE INDEX "pins_root" ON "upload"."pins" USING btree ("account","root");--> statement-breakpoint
+CREATE INDEX "pins_item" ON "upload"."pins" USING btree ("digest","account") WHERE "upload"."pins"."digest" is not null;--> statement-breakpoint
+CREATE INDEX "pins_replaced" ON "upload"."pins" USING btree ("replaced","account") WHERE "upload"."pins"."replaced" is not null;--> statement-breakpoint
 CREATE INDEX "project_members_identity" ON "upload"."project_members" USING btree ("identity","project");--> statement-breakpoint
 CREATE UNIQUE INDEX "project_packs_digest" ON "upload"."project_packs" USING btree ("digest","project");--> statement-breakpoint
 CREATE INDEX "project_packs_project" ON "upload"."project_packs" USING btree ("project","id");--> statement-breakpoint

@@ -100,6 +100,7 @@ export async function testUpload({ s3 = undefined, balanced = true, ...overrides
       ...{ quota: 1_000_000, walletQuota: 0, requireSize: false, gracePeriod: DAY, keySignupsPerHour: 100 },
       ...{ url, partBytes: 5 * 2 ** 20, libp2pListen: [], trashPeriod: overrides.gracePeriod ?? DAY },
       ...{ libp2pSeed: randomBytes(32), dialGuard: new DialGuard(['127.0.0.0/8']), tempFolder: `${folder}/incoming` },
+      network: { fetch: false, fetchTimeout: 600_000, dhtBootstrap: [], announce: [] },
       gateway: { enabled: true, maxAge: 300_000, subdomainUrl: `http://localhost:${listener.port}` },
       ...{ trustedProxies: [], trustedVerifiers: [], mailDomains: [], trustGrants: [trustGrant] },
       verifiers: [{ did: verifier.did(), url: 'https://verifier.example.org' }],

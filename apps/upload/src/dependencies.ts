@@ -1,5 +1,5 @@
 import type { Signer, Ucan } from '#protocol'
-import type { AppDeps, GatewaySettings } from '#server'
+import type { AppDeps, GatewaySettings, NetworkSettings } from '#server'
 import { createAuthLoader } from './database/auth-state.ts'
 import { KeptUcans } from './database/kept-ucans.ts'
 import { createBlockIndex } from './index/block-index.ts'
@@ -19,6 +19,7 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   /** The service's public address. */
   url: string
   gateway: GatewaySettings
+  network: NetworkSettings
   partBytes: number
   /** The bytes a second that the scrub reads. Without it there is no scrub. */
   scrubRate?: number
@@ -38,7 +39,7 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
 export function assemble(options: UploadOptions & { projectSecret: Uint8Array }): PipelineDeps {
   const { database, store, signer, log, metrics, now, url, gateway, partBytes, tuning } = options
   const { verifyTimeout, socketIdle: _, ...smaller } = tuning ?? {}
-  const policy: Policy = options
+  const policy: Policy = { ...options, announces: options.network.dhtBootstrap.length > 0 }
   const limits = {
     ...ACCOUNT_LIMITS,
     partBytes,
@@ -58,6 +59,7 @@ export function assemble(options: UploadOptions & { projectSecret: Uint8Array })
     ...base,
     ...{ signer, service, url, gateway, limits, ledger, uploadLedger, index, projects },
     uploads: new Uploads({ ...base, uploadLedger, index, intakeOf, partBytes, verifyTimeout }),
+    network: options.network,
     projectSecret: options.projectSecret,
     verifiers: new Set(options.trustedVerifiers),
     kept: new KeptUcans(database, limits.ucans),

@@ -23,6 +23,7 @@ import { registerMetrics } from './jobs/metrics.ts'
 import { noticeWorker } from './jobs/notices.ts'
 import { backgroundJobs } from './jobs/schedule.ts'
 import { trashLifetime } from './ledger/policy.ts'
+import { networkJobs } from './network/jobs.ts'
 import { OPERATIONS } from './operations/table.ts'
 import { createPipeline } from './pipeline/pipeline.ts'
 import { createPreflight } from './pipeline/preflight.ts'
@@ -32,6 +33,7 @@ import { createKeyCheck } from './transports/http/key-check.ts'
 import { postOperations } from './transports/http/operations.ts'
 import { mountUploads } from './transports/http/receive.ts'
 import { postRevocation } from './transports/http/revoke-record.ts'
+import { mountIpfsApis } from './transports/ipfs/routes.ts'
 import { createSockets } from './transports/websocket.ts'
 
 /** The database must have been migrated. */
@@ -62,8 +64,9 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
   }
 
   const sockets = createSockets(deps)
-  const peer =
-    libp2pListen.length > 0 ? await (await import('./transports/libp2p/index.ts')).startLibp2p(deps) : undefined
+  const { fetch, fetchTimeout, dhtBootstrap } = options.network
+  const needsLibp2p = libp2pListen.length > 0 || fetch || dhtBootstrap.length > 0
+  const peer = needsLibp2p ? await (await import('./transports/libp2p/index.ts')).startLibp2p(deps) : undefined
   const { quota, walletQuota, requireSize, gracePeriod } = options
   const info = {
     did: deps.service,
@@ -84,7 +87,8 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
     verifiers,
     signup: options.signup ?? 'open',
     gateway: gateway.enabled ? { url, subdomainUrl: gateway.subdomainUrl } : undefined,
-    libp2p: peer?.addresses,
+    libp2p: libp2pListen.length > 0 ? peer?.addresses : undefined,
+    network: { fetch, fetchTimeout, dht: dhtBootstrap.length > 0 },
   }
 
   const app = createApp('upload', options)
@@ -97,6 +101,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
   const checkKey = createKeyCheck(deps)
   app.put('/upload/*', (_, next) => checkKey().then(next))
   mountUploads(app, deps)
+  mountIpfsApis(app, deps, peer?.addresses)
   mountApi(app, deps)
   app.get('/info', (c) => c.json(info, 200, OPEN))
   app.get('/health', async (c) => {
@@ -121,7 +126,12 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
     },
     start() {
       jobs = startJobs(
-        [...backgroundJobs(deps), eraseWorker(deps), ...(options.mailer ? [noticeWorker(core, options.mailer)] : [])],
+        [
+          ...backgroundJobs(deps),
+          ...networkJobs({ ...deps, ipnsRecord: async () => undefined }, peer),
+          eraseWorker(deps),
+          ...(options.mailer ? [noticeWorker(core, options.mailer)] : []),
+        ],
         log,
       )
     },

@@ -46,6 +46,7 @@ import { inSlot, unlessAborted } from './net/retry.ts'
 import type { Opened } from './open/open.ts'
 import { type CallOptions, checkOptions, type TransferOptions } from './options.ts'
 import { PAGE_OPTIONS, type Page, type PageOptions, pageOf, paging } from './pages.ts'
+import { Pins } from './pins.ts'
 import { Projects } from './projects/projects.ts'
 import { carBytes, openItem, type PathOptions } from './reading.ts'
 import type { Endpoint } from './service.ts'
@@ -76,6 +77,7 @@ export class Client {
   readonly service: Endpoint
   readonly domains: Domains
   readonly members: Members
+  readonly pins: Pins
   readonly projects: Projects
   /** @internal */
   readonly features: Features
@@ -92,6 +94,7 @@ export class Client {
     this.service = session.service
     this.domains = new Domains(session)
     this.members = new Members(session)
+    this.pins = new Pins(session)
     this.projects = new Projects(session)
     this.features = session.features
     this.#session = session

@@ -7,6 +7,8 @@ export {
   generateKey,
   type Item,
   type MemberRole,
+  type Pin,
+  type PinStatus,
   type Project,
   type ProjectDomain,
   type ProjectMember,
@@ -33,6 +35,7 @@ export type { Transport } from './net/transport.ts'
 export type { FolderEntry, Opened, OpenOptions } from './open/open.ts'
 export type { CallOptions, Progress, TransferOptions } from './options.ts'
 export type { Page, PageOptions } from './pages.ts'
+export type { PinListOptions, PinOptions, Pins, PinWaitOptions } from './pins.ts'
 export type { FileChange } from './projects/diff.ts'
 export { withoutIgnored } from './projects/ignore.ts'
 export type { ProjectChanges, ProjectPageOptions, Projects, PushOptions, VersionLink } from './projects/projects.ts'

@@ -81,3 +81,11 @@ export function toLink(given: CID | string): CID {
   const message = `${cid} is not the CID of a CAR; it may be the root inside one. Use the CID that begins with "bagb".`
   throw new CarportError('invalid', message)
 }
+
+/** The root of a whole DAG. */
+export function parseRoot(given: CID | string): CID {
+  const { cid, path } = parseAddress(String(given)) ?? {}
+  if (!cid) throw new CarportError('invalid', 'That is not a CID.')
+  if (path?.length) throw new CarportError('invalid', 'Only a whole DAG can be added, so give its CID without a path.')
+  return cid
+}

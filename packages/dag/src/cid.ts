@@ -6,6 +6,30 @@ export const CODEC = { raw: 0x55, dagPb: 0x70, dagCbor: 0x71, dagJson: 0x129, cb
 export const IDENTITY = 0x00
 export const SHA2_256 = 0x12
 
+const CODEC_NAMES = new Map([
+  [0x50, 'protobuf'],
+  [0x51, 'cbor'],
+  [0x72, 'libp2p-key'],
+  [0x78, 'git-raw'],
+  [0x7b, 'torrent-info'],
+  [0x7c, 'torrent-file'],
+  [0x85, 'dag-jose'],
+  [0x86, 'dag-cose'],
+  [0x90, 'eth-block'],
+  [0x93, 'eth-tx'],
+  [0xb0, 'bitcoin-block'],
+  [0xb1, 'bitcoin-tx'],
+  [0xc0, 'zcash-block'],
+  [0x200, 'json'],
+  [0x202, 'car'],
+])
+
+/** For messages about a codec whose links are not followed. */
+export function codecName(code: number): string {
+  const [name, number] = [CODEC_NAMES.get(code), `0x${code.toString(16)}`]
+  return name ? `${name} (${number})` : number
+}
+
 export const isRaw = ({ code }: CID): boolean => code === CODEC.raw
 export const mayBeUnixFs = ({ code }: CID): boolean => code === CODEC.raw || code === CODEC.dagPb
 

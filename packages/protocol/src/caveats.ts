@@ -30,7 +30,7 @@ export function metaOf({ fields }: Terms): Meta | undefined {
 export function appliedCaveats(held: Terms, can: string): string[] {
   const applied: string[] = []
   if (held.fields.size === 0) return applied
-  if (can.startsWith('store/') && budgetOf(held) !== undefined) applied.push('budget')
+  if ((can.startsWith('store/') || can === 'pin/add') && budgetOf(held) !== undefined) applied.push('budget')
   if (takesScope(can) && scopeOf(held)) applied.push('scope')
   if (takesMeta(can) && metaOf(held)) applied.push('meta')
   return applied

@@ -24,6 +24,7 @@ export const LIMITS = {
   metaPairs: 32,
   /** Of its keys and values together, in UTF-8. */
   metaBytes: 4 * KiB,
+  pinOrigins: 20,
   pageItems: 1000,
 } as const
 

@@ -3,6 +3,7 @@ import type { CID } from 'multiformats/cid'
 import type { Attested } from './confirmation.ts'
 import type { DomainOperation } from './domain-operations.ts'
 import type { GroupOperation } from './group-operations.ts'
+import type { PinOperation } from './pin-operations.ts'
 import type { ProjectOperation } from './project-operations.ts'
 import type { Capability } from './ucan.ts'
 
@@ -63,6 +64,7 @@ export type Operation =
   | Undelegate
   | DomainOperation
   | GroupOperation
+  | PinOperation
   | ProjectOperation
 
 /** What the service grants by default, and all that it grants. */

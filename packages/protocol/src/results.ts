@@ -2,6 +2,7 @@ import type { CID } from 'multiformats/cid'
 import type { DomainResult } from './domain-operations.ts'
 import type { ErrorCode } from './errors.ts'
 import type { GroupResult } from './group-operations.ts'
+import type { PinResult } from './pin-operations.ts'
 import type { ProjectResult } from './project-operations.ts'
 
 // Times are milliseconds since the epoch, sizes are bytes.
@@ -273,6 +274,7 @@ export type Result =
   | DelegationPage
   | DomainResult
   | GroupResult
+  | PinResult
   | ProjectResult
 
 export function isRefusal(result: { can: string } | undefined): result is Refusal {

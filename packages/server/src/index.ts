@@ -29,6 +29,7 @@ export { type GatewaySettings, type S3Settings, type Settings, toSettings } from
 export { withParameters } from './settings/database-url.ts'
 export { readEnv } from './settings/env.ts'
 export { loadSettings, settingNames } from './settings/index.ts'
+export type { NetworkSettings } from './settings/network.ts'
 export { integer, isLoopback, parseValue, size } from './settings/values.ts'
 export { errorCode, SetupError } from './setup-error.ts'
 export { byIndex, type Fragment, listOf, perRow, type Queryable, retryTransaction } from './sql.ts'

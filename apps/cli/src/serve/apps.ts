@@ -24,6 +24,7 @@ export async function wireUpload(settings: Settings, deps: AppDeps, keys: Servic
     scrubRate: settings.scrubRate,
     libp2pListen: settings.libp2pListen,
     libp2pSeed: keys.libp2pSeed,
+    network: settings.network,
     dialGuard: new DialGuard(settings.allowNetworks),
     tempFolder: join(settings.dataDir, 'blobs', 'incoming'),
     signup: settings.signup,

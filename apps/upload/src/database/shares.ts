@@ -1,7 +1,7 @@
 // Links that open one CAR of one account. Whether one is open is asked anew for each request.
 import { randomBytes } from 'node:crypto'
 import { type Link, shareId } from '#protocol'
-import { type Connection, type Database, listOf, type Sql } from '#server'
+import { type Connection, type Database, type Fragment, listOf, type Sql } from '#server'
 import { isActive } from './deletions.ts'
 import type { shares } from './schema/sharing.ts'
 
@@ -36,13 +36,17 @@ const columnOf = (path: Link[], name: 'identity' | 'issuer'): string => listOf(p
 export const linkExpiry = (wanted: number, path: Link[]): number =>
   Math.min(wanted, ...path.slice(0, -1).map(({ ucan }) => ucan.expires ?? wanted))
 
-/** The condition, on a row `s` of shares, that it has not ended by itself. All other ends delete the row. */
-export function isOpen(sql: Sql | Connection, now: number) {
-  return sql`s.expires > ${now}
-    and not exists (select from upload.keys where did = any(s.issuers) and unlinked is not null)
+/** The condition that no token of a path has been revoked, and none of its issuers unlinked. Both are arrays of text. */
+export function isUnrevoked(sql: Sql | Connection, tokens: Fragment, issuers: Fragment) {
+  return sql`not exists (select from upload.keys where did = any(${issuers}) and unlinked is not null)
     and not exists (
       select from upload.revocations
-      where identity = any(array(select decode(unnest(s.tokens), 'hex'))) and revoker = any(s.issuers))`
+      where identity = any(array(select decode(unnest(${tokens}), 'hex'))) and revoker = any(${issuers}))`
+}
+
+/** The condition, on a row `s` of shares, that it has not ended by itself. All other ends delete the row. */
+export function isOpen(sql: Sql | Connection, now: number) {
+  return sql`s.expires > ${now} and ${isUnrevoked(sql, sql`s.tokens`, sql`s.issuers`)}`
 }
 
 /** The secret of a new link, unless the account does not hold the CAR. A Remove waits for this, and then ends it. */

@@ -14,6 +14,8 @@ export interface Policy {
   gracePeriod: number
   /** Milliseconds for which a removed item can be restored at most. */
   trashPeriod: number
+  /** Whether what becomes public is announced in the DHT. */
+  announces?: boolean
 }
 
 export const ACCOUNT_LIMITS = {
@@ -35,6 +37,8 @@ export const ACCOUNT_LIMITS = {
   projects: 1000,
   /** In one project, without those in the trash. */
   versions: 100_000,
+  /** Pins of any status. */
+  pins: 100_000,
 }
 
 export type AccountLimits = typeof ACCOUNT_LIMITS & { partBytes: number; partedBytes: number }

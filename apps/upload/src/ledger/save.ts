@@ -1,5 +1,7 @@
 // Ends a transaction of the ledger: one statement for each kind of change, however many rows it has, and the commit.
 import type { Connection } from '#server'
+import { announceSoon } from '../database/announcements.ts'
+import { isPublic } from './holdings.ts'
 import type { HoldingRow } from './load.ts'
 import { itemAndUploads, type LedgerState } from './state.ts'
 
@@ -111,6 +113,16 @@ export async function commitState(tx: Connection, state: LedgerState): Promise<v
     delete from upload.shares s using json_to_recordset(${json}::text::json) t(account uuid, digest text)
     where s.account = t.account and s.digest = decode(t.digest, 'hex')`,
   )
+  // A pin ends with its item.
+  write(
+    changed.itemsRemoved,
+    (json) => tx`
+    with t as (select account, decode(digest, 'hex') as digest from json_to_recordset(${json}::text::json) t(account uuid, digest text)),
+    replacing as (update upload.pins p set replaced = null from t where p.replaced = t.digest and p.account = t.account)
+    delete from upload.pins p using t where p.digest = t.digest and p.account = t.account and status = 'pinned'`,
+  )
+  const published = policy.announces ? contents.filter(isPublic).map(({ digest }) => digest) : []
+  write(published, () => announceSoon(tx, 'item', published))
   write(
     [...changed.itemsAdded, ...changed.itemsRemoved],
     (json) => tx`

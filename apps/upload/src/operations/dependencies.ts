@@ -1,5 +1,5 @@
 import type { Signer } from '#protocol'
-import type { Database } from '#server'
+import type { Database, NetworkSettings } from '#server'
 import type { KeptUcans } from '../database/kept-ucans.ts'
 import type { BlockIndex } from '../index/block-index.ts'
 import type { Ledger } from '../ledger/ledger.ts'
@@ -26,6 +26,7 @@ export interface OperationDeps extends Addresses {
   /** The service's DID. */
   service: string
   policy: Policy
+  network: NetworkSettings
   limits: AccountLimits
   now: () => number
 }

@@ -14,6 +14,7 @@ import {
 import type { Connection } from '#server'
 import { digestOf } from '../database/digest.ts'
 import { withLockedRows } from '../ledger/ledger.ts'
+import type { Subject } from '../ledger/load.ts'
 import type { AccountLimits } from '../ledger/policy.ts'
 import { type Account, type IdempotencyKey, OWNER } from '../ledger/rows.ts'
 import type { LedgerState } from '../ledger/state.ts'
@@ -108,9 +109,10 @@ export function once(
   call: Call<About>,
   onRepeat: Result,
   work: (tx: Connection, state: LedgerState) => Promise<Result>,
+  otherRows: Subject[] = [],
 ): Promise<Result> {
   const intent = intentOf(call, deps.now())
-  return withLockedRows(deps, [intent], async (state, tx) => {
+  return withLockedRows(deps, [intent, ...otherRows], async (state, tx) => {
     const begun = begin(state, intent, deps.limits)
     if ('can' in begun) return begun
     if (begun.repeat) return onRepeat

@@ -19,6 +19,10 @@ import { confirmUnlink, unlink } from './account/unlink.ts'
 import { unshare } from './account/unshare.ts'
 import { update } from './account/update.ts'
 import type { Definition } from './operation.ts'
+import { pinAdd } from './pin/add.ts'
+import { pinGet } from './pin/get.ts'
+import { pinList } from './pin/list.ts'
+import { pinRemove } from './pin/remove.ts'
 import { PROJECT_OPERATIONS } from './project/table.ts'
 import { add } from './store/add.ts'
 import { get } from './store/get.ts'
@@ -52,6 +56,11 @@ const DEFINITIONS = [
   reactivate,
   // Projects
   ...PROJECT_OPERATIONS,
+  // Pins
+  pinAdd,
+  pinGet,
+  pinList,
+  pinRemove,
   // Confirmed by mail
   confirmUnlink,
   confirmOldEmail,

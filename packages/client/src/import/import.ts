@@ -7,7 +7,7 @@ import { type Car, pack } from '../content/pack.ts'
 import { toStream } from '../download.ts'
 import { CarportError, hasCode } from '../errors.ts'
 import { list } from '../items.ts'
-import { parseAddress } from '../link.ts'
+import { parseRoot } from '../link.ts'
 import { checkOptions, type TransferOptions } from '../options.ts'
 import { rowsOf } from '../pages.ts'
 import { carBytes } from '../reading.ts'
@@ -34,13 +34,6 @@ const WRITE_BYTES = 2 ** 20
 const MAX_RECHECKED_BYTES = 16 * 2 ** 20
 /** Gateways answer 504 for content that no one has, and each retry of that is slow. */
 const MAX_GATEWAY_RETRIES = 3
-
-function parseRoot(given: CID | string): CID {
-  const { cid, path } = parseAddress(String(given)) ?? {}
-  if (!cid) throw new CarportError('invalid', 'That is not a CID.')
-  if (path?.length) throw new CarportError('invalid', 'A whole DAG is imported, so give its CID without a path.')
-  return cid
-}
 
 async function isWhole(session: Session, item: Item, signal?: AbortSignal): Promise<boolean> {
   if (item.status !== 'ok' || 'damaged' in item) return false

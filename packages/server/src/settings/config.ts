@@ -4,6 +4,7 @@ import { SetupError } from '../setup-error.ts'
 import { type DatabaseAddress, readDatabaseUrl } from './database-url.ts'
 import type { Env } from './env.ts'
 import { readSmtpUrl, SMTP_PIECES, senderDomain } from './mail.ts'
+import { readNetwork } from './network.ts'
 import * as kinds from './values.ts'
 import { isLoopback, type Read } from './values.ts'
 
@@ -55,6 +56,7 @@ export function toSettings(env: Env) {
   }
 
   const publicUploadUrl = uploadUrl ?? new URL(local('http', ports.upload)).origin
+  const libp2pListen = read('CARPORT_LIBP2P_LISTEN', kinds.listOf(kinds.multiaddr)) ?? []
   const gracePeriod = read('CARPORT_GRACE_PERIOD', kinds.duration)
 
   return {
@@ -81,7 +83,8 @@ export function toSettings(env: Env) {
     scrubRate: read('CARPORT_SCRUB_RATE', kinds.size) ?? 2 ** 20,
     gateway: readGateway(read, publicUploadUrl, verifierUrl),
     dnsServers: read('CARPORT_DNS_SERVERS', kinds.dnsServers),
-    libp2pListen: read('CARPORT_LIBP2P_LISTEN', kinds.listOf(kinds.multiaddr)) ?? [],
+    libp2pListen,
+    network: readNetwork(read, libp2pListen),
     allowNetworks: read('CARPORT_ALLOW_NETWORKS', kinds.listOf(kinds.network)) ?? [],
     trustedVerifiers: read('CARPORT_TRUSTED_VERIFIERS', kinds.listOf(kinds.did)) ?? [],
     signup:

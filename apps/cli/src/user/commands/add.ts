@@ -4,6 +4,7 @@ import { hasCode, largestCar, maxStreamBytes } from '#client/internal'
 import { connection } from '../connection.ts'
 import { Failure } from '../failure.ts'
 import { formatSize, plural } from '../format.ts'
+import { addByCid, rootIn } from '../pins.ts'
 import { BatchProgress, showProgress } from '../progress.ts'
 import { type Action, report } from '../run.ts'
 import { openSource, type SourceOptions } from '../sources.ts'
@@ -14,11 +15,16 @@ const CONCURRENCY = 250
 
 const titleOf = (path: string): string => (path === '-' ? 'standard input' : path)
 
-export const add: Action<SourceOptions & { private?: boolean }> = async (terminal, paths, options) => {
+export const add: Action<SourceOptions & { origin?: string[]; private?: boolean }> = async (
+  terminal,
+  paths,
+  options,
+) => {
   if (options.name !== undefined && paths.length > 1) throw new Failure('usage', '--name is for one path at a time.')
   if (paths.indexOf('-') !== paths.lastIndexOf('-'))
     throw new Failure('usage', 'Standard input can be added only once.')
-  const { client, session } = await connection(terminal, options)
+  const connected = await connection(terminal, options)
+  const { client, session } = connected
   if (options.private) session.require('privateItems')
   const maxBytes = paths.includes('-') ? await maxStreamBytes(session) : largestCar(session)
   const batch = paths.length > 1 ? new BatchProgress(terminal, paths.length) : undefined
@@ -44,6 +50,13 @@ export const add: Action<SourceOptions & { private?: boolean }> = async (termina
     running.add(job)
     try {
       if (fatalError) throw fatalError
+      const root = rootIn(path)
+      if (root) {
+        const { name, origin: origins, private: isPrivate } = options
+        const terms = { name, origins, private: isPrivate, signal, onProgress: watch(path, index) }
+        return { stored: await addByCid(terminal, connected, root, terms) }
+      }
+      if (options.origin) throw new Failure('usage', '--origin goes with a CID.')
       const source = await openSource(terminal, path, options, maxBytes)
       const transfer = { private: options.private, signal, onProgress: watch(path, index) }
       const car = await client.pack(source.content, { ...source.options, ...transfer })

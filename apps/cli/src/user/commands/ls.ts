@@ -1,8 +1,9 @@
-import type { Client, Item, TrashItem } from '#client'
+import type { Client, Item, Pin, TrashItem } from '#client'
 import { matches, nameHolds, pagesOf, parseAddress } from '#client/internal'
 import { isContentLink } from '#protocol'
 import { connection } from '../connection.ts'
 import { formatSize, formatTime, plural } from '../format.ts'
+import { unfinishedPins } from '../pins.ts'
 import type { Action } from '../run.ts'
 
 /** The widths are fixed, so that each page can be printed as it comes. */
@@ -20,9 +21,17 @@ function describe(item: Item | TrashItem, narrow: boolean): string[] {
     size === undefined ? '' : formatSize(size),
     formatTime('erased' in item ? item.erased : item.added),
   ]
-  return narrow
-    ? [`${time}  ${bytes.padStart(10)}  ${label}`.trimEnd(), `  ${link}`]
-    : [row(String(link), bytes, time, label)]
+  return lines(String(link), bytes, time, label, narrow)
+}
+
+const lines = (cid: string, bytes: string, time: string, label: string, narrow: boolean): string[] =>
+  narrow ? [`${time}  ${bytes.padStart(10)}  ${label}`.trimEnd(), `  ${cid}`] : [row(cid, bytes, time, label)]
+
+/** A pin has no CAR yet, so its row shows its root. */
+function describePin({ root, size, created, status, name = '', cause }: Pin, narrow: boolean): string[] {
+  const label = `(${status === 'pinning' ? status : `pin ${status}`}) ${name}`
+  const main = lines(String(root), size ? formatSize(size) : '', formatTime(created), label, narrow)
+  return cause ? [...main, `  ${cause}`] : main
 }
 
 /** The CAR or root CID in a text, if it is one. */
@@ -55,17 +64,25 @@ async function* itemPages(client: Client, name?: string, limit = Number.POSITIVE
 }
 
 export const ls: Action<{ limit?: number; trash?: boolean }> = async (terminal, [name], options) => {
-  const { client } = await connection(terminal, options)
+  const connected = await connection(terminal, options)
+  const { client } = connected
   const { limit, trash } = options
   const { isTTY, columns } = process.stdout
   const narrow = isTTY && columns < WIDE
-  const pages = trash ? trashPages(client, name, limit) : itemPages(client, name, limit)
   let [shown, damaged] = [0, 0]
-  for await (const items of pages) {
-    if (shown === 0 && items.length > 0 && isTTY && !narrow)
+  function show<Row extends object>(rows: Row[], describeRow: (row: Row, narrow: boolean) => string[]): void {
+    if (shown === 0 && rows.length > 0 && isTTY && !narrow)
       terminal.print(undefined, row('CAR CID', 'SIZE', trash ? 'ERASED BY' : 'ADDED', 'NAME'))
-    terminal.printAll<Item | TrashItem>(items, (item) => describe(item, narrow))
-    shown += items.length
+    terminal.printAll(rows, (one) => describeRow(one, narrow))
+    shown += rows.length
+  }
+  const root = cidIn(name ?? '')?.root
+  for await (const pins of trash ? [] : unfinishedPins(connected, root ? { root } : { name }, limit))
+    show(pins, describePin)
+  if (shown === limit) return
+  const left = limit && limit - shown
+  for await (const items of trash ? trashPages(client, name, left) : itemPages(client, name, left)) {
+    show<Item | TrashItem>(items, describe)
     damaged += items.filter((item) => 'damaged' in item).length
   }
   if (damaged > 0) terminal.note(`${plural(damaged, 'item')} damaged. Add the same content again to repair an item.`)

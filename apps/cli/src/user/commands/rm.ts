@@ -1,18 +1,31 @@
 import pLimit from 'p-limit'
+import type { Pin } from '#client'
 import { hasCode, pagesOf } from '#client/internal'
 import { isKeyDid } from '#protocol'
 import { type Connection, connection } from '../connection.ts'
 import { Failure } from '../failure.ts'
 import { BATCH, linkOf, linksOf, titleOf } from '../items.ts'
+import { removePins, unfinishedPinsOf } from '../pins.ts'
 import { type Action, report } from '../run.ts'
 import type { Terminal } from '../terminal.ts'
 import { parseTime } from '../values.ts'
 
-async function removeItems(terminal: Terminal, { client, session }: Connection, items: string[]): Promise<void> {
+async function removeItems(terminal: Terminal, connected: Connection, items: string[]): Promise<void> {
+  const { client, session } = connected
   const { isDelegate } = session.keyring
-  const links = await linksOf(terminal, items, (item) => linkOf(client, item))
+  // What names no item may name pins that have none yet.
+  const pins = new Map<string, Pin[]>()
+  const links = await linksOf(terminal, items, (item) =>
+    linkOf(client, item).catch(async (error) => {
+      const found = hasCode(error, 'not-found', 'unauthorized') ? await unfinishedPinsOf(connected, item) : []
+      if (found.length === 0) throw error
+      pins.set(item, found)
+      return item
+    }),
+  )
   await pLimit(BATCH).map(links, async (link) => {
     try {
+      if (pins.has(link)) return await removePins(terminal, client, pins.get(link) ?? [])
       // A delegate may be allowed to remove an item but not to get it.
       const held = await client.find(link).then(Boolean, (error) => {
         if (!isDelegate || !hasCode(error, 'unauthorized')) throw error

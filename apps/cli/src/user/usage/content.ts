@@ -13,21 +13,27 @@ export function addContentCommands(define: Define): void {
     usage: 'add <path...>',
     summary: 'store files, folders or CARs, each as one CAR',
     details:
-      'The path - is standard input. It prints the URL of each. Whoever knows a CID can read that content, unless it is private. Run it again to resume.',
+      'The path - is standard input, and a CID has the service fetch that content. It prints the URL of each. Whoever knows a CID can read that content, unless it is private. Run it again to resume.',
     examples: [
       'carport add photo.jpg site/ blocks.car',
       'carport add --private taxes.pdf',
+      'carport add bafy… --name film --origin /ip4/203.0.113.7/tcp/4001/p2p/12D3Koo…',
       'tar c notes | carport add - --name notes.tar',
     ],
     load: async () => (await import('../commands/add.ts')).add,
   })
     .option('--name <text>', 'the name in lists (default: that of the path)')
     .option('--private', 'only for this account, and for those it gives a share link')
+  add.option('--origin <multiaddr>', 'with a CID: a peer that has it (repeatable)', (one, all: string[] = []) => [
+    ...all,
+    one,
+  ])
   withPackOptions(add)
   define({
     usage: 'ls [text]',
     summary: 'list what is stored, newest first',
-    details: 'With a text, only the names that contain it; with a CID, that item.',
+    details:
+      'With a text, only the names that contain it; with a CID, that item. Pins that have no item yet come first.',
     examples: ['carport ls --limit 10', 'carport ls .jpg --json | jq -r .url', 'carport ls --trash'],
     load: async () => (await import('../commands/ls.ts')).ls,
   })

@@ -58,7 +58,7 @@ export const responseOf = ({ body, ...init }: Reply): Response => new Response(b
 export function allowCrossOrigin(): Response {
   const headers = {
     ...OPEN,
-    'access-control-allow-methods': 'GET, POST, PUT',
+    'access-control-allow-methods': 'GET, POST, PUT, DELETE',
     'access-control-allow-headers': 'authorization, content-type, *',
     'access-control-max-age': '86400',
   }

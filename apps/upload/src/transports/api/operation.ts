@@ -13,7 +13,7 @@ import { invokeByRoot } from './root-link.ts'
 const MOST_BYTES = 256 * 1024
 
 /** Whatever the `Content-Type`, since `curl -d` states a wrong one. An empty body has no fields. */
-function fieldsOf(body: Uint8Array): Json {
+export function fieldsOf(body: Uint8Array): Json {
   let fields: unknown
   try {
     fields = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(body).trim() || '{}')

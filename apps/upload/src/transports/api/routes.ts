@@ -3,14 +3,10 @@ import type { Context, Hono } from 'hono'
 import { type HttpEnv, OPEN } from '#server'
 import { OPERATIONS } from '../../operations/table.ts'
 import type { TransportDeps } from '../dependencies.ts'
+import { lazily } from '../lazily.ts'
 import { allowCrossOrigin } from './answers.ts'
 import { refusePost } from './files/usage.ts'
 import { postOperation } from './operation.ts'
-
-function lazily<T>(load: () => Promise<T>): () => Promise<T> {
-  let loaded: Promise<T> | undefined
-  return () => (loaded ??= load())
-}
 
 export function mountApi(app: Hono<HttpEnv>, deps: TransportDeps): void {
   const clientOf = (c: Context<HttpEnv>): string => deps.clientOf(c.env?.incoming)

@@ -1,8 +1,11 @@
-// The protobuf messages of Bitswap 1.1 and 1.2, as far as a peer that only gives blocks needs them.
+// The protobuf messages of Bitswap 1.1 and 1.2.
 import { varint } from 'multiformats'
 import { CID } from 'multiformats/cid'
 import { reader, writer } from 'protons-runtime'
 import { decoding, malformed } from '#protocol'
+import { varintOf } from './frames.ts'
+
+export const BITSWAP_PROTOCOLS = ['/ipfs/bitswap/1.2.0', '/ipfs/bitswap/1.1.0']
 
 export interface Want {
   /** The CID's bytes, a character each: that takes a tenth of a CID's memory, and no time to encode. */
@@ -73,7 +76,7 @@ export function decodeWantlist(message: Uint8Array, max: number): Wantlist {
 /** All of a CID but its digest, which the receiver works out itself. */
 function prefixOf({ version, code, multihash }: CID): Uint8Array {
   const numbers = [version, code, multihash.code, multihash.size]
-  return Buffer.concat(numbers.map((number) => varint.encodeTo(number, new Uint8Array(varint.encodingLength(number)))))
+  return Buffer.concat(numbers.map(varintOf))
 }
 
 export function encodeReplies(replies: readonly Reply[]): Uint8Array {
@@ -91,4 +94,53 @@ export function encodeReplies(replies: readonly Reply[]): Uint8Array {
     output.ldelim()
   }
   return output.finish()
+}
+
+export function encodeWants(wants: Iterable<Want>): Uint8Array {
+  const output = writer().uint32(tag(1, BYTES)).fork()
+  for (const { id, cancel, haveOnly, sendDontHave } of wants) {
+    output.uint32(tag(1, BYTES)).fork()
+    output.uint32(tag(1, BYTES)).bytes(Buffer.from(id, 'latin1'))
+    // Field 2 is the priority, which is the same for all.
+    for (const [index, isSet] of [true, cancel, haveOnly, sendDontHave].entries())
+      if (isSet) output.uint32(tag(2 + index, VARINT)).uint32(1)
+    output.ldelim()
+  }
+  return output.ldelim().finish()
+}
+
+export interface Replies {
+  /** Each with the multihash code that its sender states. */
+  blocks: { hashCode: number; bytes: Uint8Array }[]
+  presences: { cid: CID; have: boolean }[]
+}
+
+/** More than a client here has wants open. */
+const MAX_REPLIES = 4096
+
+function hashCodeOf(prefix: Uint8Array): number {
+  const [, versionLength] = varint.decode(prefix)
+  const [, codecLength] = varint.decode(prefix, versionLength)
+  return varint.decode(prefix, versionLength + codecLength)[0]
+}
+
+export function decodeReplies(message: Uint8Array): Replies {
+  return decoding('Not a Bitswap message', () => {
+    const { blocks, presences }: Replies = { blocks: [], presences: [] }
+    for (const [outer, inner] of fieldsOf(message)) {
+      if (outer !== tag(3, BYTES) && outer !== tag(4, BYTES)) continue
+      if (blocks.length + presences.length === MAX_REPLIES) break
+      const fields = new Map(fieldsOf(inner as Uint8Array))
+      const first = fields.get(tag(1, BYTES))
+      if (!(first instanceof Uint8Array) || first.length > MAX_WANT_LENGTH) malformed('A reply names no block')
+      if (outer === tag(4, BYTES)) presences.push({ cid: CID.decode(first), have: !fields.get(tag(2, VARINT)) })
+      // Protobuf leaves out the bytes of an empty block.
+      else
+        blocks.push({
+          hashCode: hashCodeOf(first),
+          bytes: (fields.get(tag(2, BYTES)) as Uint8Array) ?? new Uint8Array(),
+        })
+    }
+    return { blocks, presences }
+  })
 }

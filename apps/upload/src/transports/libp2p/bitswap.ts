@@ -1,25 +1,32 @@
-// Bitswap, for serving blocks only. A want is answered once and then forgotten; peers repeat those that stay open.
+// Incoming Bitswap streams, which bring peers' wants and their replies to ours.
+// A want is answered once and then forgotten; peers repeat those that stay open.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import type { Connection, Stream } from '@libp2p/interface'
 import pLimit from 'p-limit'
+import { blockSourceOf } from '#dag'
 import { type Log, type MemoryBudget, MemoryPool } from '#server'
 import type { BlockSources } from '../../index/block-index.ts'
 import type { CpuLimiter } from '../cpu-limiter.ts'
+import type { BitswapClient } from './bitswap-client.ts'
 import { decodeWantlist, encodeReplies, type Reply, type Want, type Wantlist } from './bitswap-message.ts'
 import { MESSAGE_BYTES, nextReplies } from './bitswap-replies.ts'
 import { Frames, StreamLost } from './frames.ts'
 
-export const BITSWAP_PROTOCOLS = ['/ipfs/bitswap/1.2.0', '/ipfs/bitswap/1.1.0']
-
 const MiB = 1024 * 1024
 const LARGEST_WANTLIST = 2 * MiB
+const LARGEST_MESSAGE = 4 * MiB
 /** Open on one connection. */
 const MOST_WANTS = 8192
 /** Milliseconds that a message is charged beside its decoding: 2,500 a second for a client. */
 const MESSAGE_COST = 0.1
 
+const NO_BLOCKS = blockSourceOf(async () => undefined)
+
 export interface BitswapDeps {
-  sources: BlockSources
+  /** Absent if no blocks are served. */
+  sources?: BlockSources
+  /** Absent if none are fetched. */
+  fetcher?: BitswapClient
   log: Log
   cpu: CpuLimiter
   /** Milliseconds for a peer to take a message. */
@@ -97,14 +104,15 @@ class PeerSession {
 
 export type BitswapHandler = (frames: Frames, client: string, connection: Connection, protocol: string) => Promise<void>
 
-export function createBitswap({ sources, log, cpu, idleTimeout }: BitswapDeps): BitswapHandler {
+export function createBitswap({ sources, fetcher, log, cpu, idleTimeout }: BitswapDeps): BitswapHandler {
   const sessions = new WeakMap<Connection, PeerSession>()
   // Peers need no account, so they get memory of their own, and keep only a few of the database's connections busy.
-  const [incoming, outgoing] = [new MemoryPool(16 * MiB, 4 * MiB), new MemoryPool(64 * MiB, 8 * MiB)]
+  const incoming = fetcher ? new MemoryPool(64 * MiB, 16 * MiB) : new MemoryPool(16 * MiB, 4 * MiB)
+  const outgoing = new MemoryPool(64 * MiB, 8 * MiB)
   const limitReads = pLimit(4)
   // A source for each message, so that a removal also holds for wants that were waiting.
   const repliesTo: Shared['repliesTo'] = (wants) =>
-    limitReads(() => nextReplies(sources.public(), wants)).catch((err) => {
+    limitReads(() => nextReplies(sources?.public() ?? NO_BLOCKS, wants)).catch((err) => {
       log.warn({ err }, 'blocks could not be read for a Bitswap peer')
       throw err
     })
@@ -118,12 +126,14 @@ export function createBitswap({ sources, log, cpu, idleTimeout }: BitswapDeps): 
       await frames.ready()
       const memory = incoming.budget(client)
       try {
-        const message = await frames.read(LARGEST_WANTLIST, memory)
+        const message = await frames.read(fetcher ? LARGEST_MESSAGE : LARGEST_WANTLIST, memory)
         if (!message) break
         // Only after a read is the stream paused, so that nothing piles up during the wait.
         await cpu.wait(client)
-        cpu.charge(client, MESSAGE_COST)
         cpu.measure(client, () => session.receive(decodeWantlist(message, MOST_WANTS), protocol))
+        const began = performance.now()
+        // Checking the blocks that the service asked for is not charged to their sender.
+        if (!fetcher?.receive(message, connection)) cpu.charge(client, MESSAGE_COST + performance.now() - began)
       } finally {
         memory.release()
       }

@@ -7,6 +7,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
 import { SECOND } from '#protocol'
 import { Capacity } from '#server'
+import type { DialPolicy } from './dialing.ts'
 
 const MAX_CONNECTIONS = 256
 const CONNECTIONS_PER_CLIENT = 32
@@ -22,7 +23,11 @@ export interface ConnectionLimits {
   stop(): void
 }
 
-export function limitConnections(clientAt: (address: Multiaddr) => string): ConnectionLimits {
+/** Without `dialling`, the node dials no one. */
+export function limitConnections(
+  clientAt: (address: Multiaddr) => string,
+  { dialling, window = WINDOW }: { dialling?: DialPolicy; window?: number },
+): ConnectionLimits {
   // libp2p itself limits the total.
   const connections = new Capacity({ total: Number.POSITIVE_INFINITY, perClient: CONNECTIONS_PER_CLIENT })
   const layers = new Set<MessageStream>()
@@ -42,7 +47,7 @@ export function limitConnections(clientAt: (address: Multiaddr) => string): Conn
     }
   }, SECOND).unref()
 
-  const streamOptions = { maxStreamWindowSize: WINDOW, maxReadBufferLength: 2 * WINDOW }
+  const streamOptions = { maxStreamWindowSize: window, maxReadBufferLength: 2 * window }
   const muxers = yamux({ maxInboundStreams: STREAMS_PER_CONNECTION, streamOptions })()
   const createStreamMuxer = muxers.createStreamMuxer.bind(muxers)
   muxers.createStreamMuxer = (encrypted) => {
@@ -50,9 +55,11 @@ export function limitConnections(clientAt: (address: Multiaddr) => string): Conn
     return createStreamMuxer(encrypted)
   }
 
+  // The transport passes these on to `net.connect`.
+  const dialOpts = { noDelay: true, lookup: dialling?.lookup }
   return {
     options: {
-      transports: [tcp({ maxConnections: 2 * MAX_CONNECTIONS })],
+      transports: [tcp({ maxConnections: 2 * MAX_CONNECTIONS, dialOpts })],
       connectionEncrypters: [noise()],
       streamMuxers: [() => muxers],
       connectionManager: {
@@ -62,8 +69,12 @@ export function limitConnections(clientAt: (address: Multiaddr) => string): Conn
         inboundConnectionThreshold: 2 * CONNECTIONS_PER_CLIENT,
       },
       connectionGater: {
-        denyDialPeer: () => true,
-        denyDialMultiaddr: () => true,
+        denyDialPeer: () => !dialling,
+        denyDialMultiaddr: (address) => dialling?.denies(address) ?? true,
+        denyOutboundConnection(_, socket) {
+          watch(socket)
+          return false
+        },
         denyInboundConnection(socket) {
           const lease = connections.tryAcquire(clientAt(socket.remoteAddr))
           if (!lease) return true

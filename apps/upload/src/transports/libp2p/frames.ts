@@ -12,6 +12,9 @@ const EVENTS = ['message', 'end', 'idle', 'close'] as const
 /** The peer has gone, or has kept us waiting for too long. There is no one to tell. */
 export class StreamLost extends Error {}
 
+export const varintOf = (number: number): Uint8Array =>
+  varint.encodeTo(number, new Uint8Array(varint.encodingLength(number)))
+
 export class Frames {
   readonly #stream: Stream
   readonly #idleTimeout: number
@@ -33,7 +36,7 @@ export class Frames {
    * The next message, or `undefined` if the peer has no more. It is charged to `memory` as it comes. After a
    * `ProtocolError` the start of the next message is unknown, so the stream is of no more use for reading.
    */
-  async read(max: number, memory: MemoryBudget): Promise<Uint8Array | undefined> {
+  async read(max: number, memory?: MemoryBudget): Promise<Uint8Array | undefined> {
     let deadline = performance.now() + this.#idleTimeout
     try {
       let length = 0
@@ -51,7 +54,7 @@ export class Frames {
       for (let left = length; left > 0; ) {
         const piece = (await this.#take(left, deadline)) ?? malformed('The stream ended before the message did')
         // A piece costs memory beside its bytes, which counts when a message comes a byte at a time.
-        memory.take(piece.length + 256)
+        memory?.take(piece.length + 256)
         pieces.push(piece)
         left -= piece.length
         deadline = Math.min(deadline + piece.length / BYTES_PER_MS, performance.now() + this.#idleTimeout)
@@ -67,13 +70,13 @@ export class Frames {
     await this.#next(Number.POSITIVE_INFINITY)
   }
 
-  /** Resolves once the message has left the stream, so that a peer that does not read cannot pile messages up. */
-  async write(message: Uint8Array): Promise<void> {
+  /** Resolves once the messages have left the stream, so that a peer that does not read cannot pile messages up. */
+  async write(...messages: Uint8Array[]): Promise<void> {
     const stream = this.#stream
-    const deadline = performance.now() + this.#idleTimeout + message.length / BYTES_PER_MS
+    const framed = Buffer.concat(messages.flatMap((message) => [varintOf(message.length), message]))
+    const deadline = performance.now() + this.#idleTimeout + framed.length / BYTES_PER_MS
     if (stream.writeStatus !== 'writable') throw new StreamLost()
-    const length = varint.encodeTo(message.length, new Uint8Array(varint.encodingLength(message.length)))
-    stream.send(Buffer.concat([length, message]))
+    stream.send(framed)
     while (stream.writeBufferLength > 0 && stream.status === 'open') await this.#change(deadline)
     if (stream.status !== 'open') throw new StreamLost()
   }
