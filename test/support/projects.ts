@@ -35,7 +35,8 @@ export function projectOf(user, id) {
     const { link, size, bytes } = packOf(blocks)
     const added = await run('add', { link, size })
     if (added.can !== 'need/upload') return added
-    expect((await put(added.to, bytes)).status).toBe(200)
+    // It is 404 if the same pack has arrived meanwhile.
+    expect([200, 404]).toContain((await put(added.to, bytes)).status)
     return run('add', { link, size })
   }
 
