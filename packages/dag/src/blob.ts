@@ -17,6 +17,7 @@ export type Part = Uint8Array | BlobLike
 
 const CHUNK_BYTES = 2 ** 20
 const CHUNKS_AT_ONCE = 4
+const MAX_SPARE_BUFFERS = 2 * CHUNKS_AT_ONCE
 
 const canCopy = (blob: BlobLike): blob is CopyingBlob => 'copyTo' in blob
 
@@ -81,21 +82,30 @@ export async function fillBuffer(buffer: Uint8Array, parts: readonly Part[]): Pr
   return buffer.subarray(0, at)
 }
 
+/** Left by earlier calls with `reuse`. Each part of an upload is such a call, and new buffers cost more than its reads. */
+const spareBuffers: Uint8Array[] = []
+
 /**
  * The bytes in order, a mebibyte at a time; the next ones are read while the caller works on one. With `reuse`, a chunk
  * is overwritten once the caller asks for the next.
  */
-export function readParts(parts: readonly Part[], { reuse = false } = {}): AsyncGenerator<Uint8Array> {
+export async function* readParts(parts: readonly Part[], { reuse = false } = {}): AsyncGenerator<Uint8Array> {
   const size = parts.reduce((sum, part) => sum + sizeOf(part), 0)
   const range = rangesOf(parts)
   const starts = Array.from({ length: Math.ceil(size / CHUNK_BYTES) }, (_, index) => index * CHUNK_BYTES)
   const buffers: Uint8Array[] = []
   function read(start: number, index: number): Promise<Uint8Array> {
-    const buffer = buffers[index % CHUNKS_AT_ONCE] ?? new Uint8Array(Math.min(CHUNK_BYTES, size - start))
+    const buffer =
+      buffers[index % CHUNKS_AT_ONCE] ??
+      (reuse && size >= CHUNK_BYTES ? spareBuffers.pop() : undefined) ??
+      new Uint8Array(Math.min(CHUNK_BYTES, size - start))
     if (reuse) buffers[index % CHUNKS_AT_ONCE] = buffer
     return fillBuffer(buffer, range(start, start + CHUNK_BYTES))
   }
-  return readAhead(starts, read, CHUNKS_AT_ONCE)
+  yield* readAhead(starts, read, CHUNKS_AT_ONCE)
+  // Not after a failure or an early end, when a read may still be filling one.
+  for (const buffer of buffers)
+    if (buffer.length === CHUNK_BYTES && spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(buffer)
 }
 
 export async function toBlob(parts: readonly Part[]): Promise<Blob> {

@@ -1,4 +1,6 @@
 export { batched } from './batched.ts'
+export { countBuffer } from './collect.ts'
+export { crc32 } from './crc32.ts'
 export {
   type Connection,
   type Database,

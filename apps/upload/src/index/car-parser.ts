@@ -1,8 +1,9 @@
 // Checks each block of a CAR against its CID as the CAR streams by.
-import { crc32 } from 'node:zlib'
+
 import type { CID } from 'multiformats/cid'
 import { type BlockSink, MalformedCar, CarParser as Parser, type Section } from '#dag'
 import { sameBytes, toHex } from '#protocol'
+import { crc32 } from '#server'
 import { algorithmOf } from './multihashes.ts'
 
 export interface Block {

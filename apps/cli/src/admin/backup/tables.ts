@@ -8,6 +8,22 @@ import { CONTENT_LIST, type Snapshot, type Table, tableFile } from './manifest.t
 
 const nameOf = (tx: Connection, { schema, name }: Table) => tx`${tx(schema)}.${tx(name)}`
 
+const CHUNK_BYTES = 256 * 1024
+
+/** COPY gives a chunk for each row, and each write to zlib is a round trip to another thread. */
+async function* inLargeChunks(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const held: Uint8Array[] = []
+  let bytes = 0
+  for await (const chunk of chunks) {
+    held.push(chunk)
+    bytes += chunk.length
+    if (bytes < CHUNK_BYTES) continue
+    yield Buffer.concat(held.splice(0))
+    bytes = 0
+  }
+  yield Buffer.concat(held)
+}
+
 /** Not `sql.begin`, whose limits suit work that a client waits for. */
 async function inTransaction<Out>(
   { sql }: Database,
@@ -64,7 +80,7 @@ async function listTables(tx: Connection): Promise<Table[]> {
 export function dumpTables(database: Database, folder: string, onTable: (name: string) => void): Promise<Snapshot> {
   return inTransaction(database, 'isolation level repeatable read read only', async (tx) => {
     const save = (file: string, rows: AsyncIterable<Uint8Array>): Promise<void> =>
-      writeWhole(join(folder, file), through(rows, createGzip({ level: 1 })))
+      writeWhole(join(folder, file), through(inLargeChunks(rows), createGzip({ level: 1, chunkSize: CHUNK_BYTES })))
     const [migrations] = await tx<[Snapshot['migrations']]>`
       select (select count(*) from upload.migrations) as upload, (select count(*) from verifier.migrations) as verifier`
     const tables = await listTables(tx)

@@ -1,7 +1,8 @@
 // Zip without compression, with the Zip64 fields wherever a size, an offset or the count needs them. The streaming
 // libraries lack symbolic links or Zip64 for many entries, or keep every entry as objects.
-import { crc32 } from 'node:zlib'
+
 import { invalid, type Memory } from '#dag'
+import { crc32 } from '#server'
 import type { TreeEntry } from './archive-entries.ts'
 
 /** A field that holds one of these says that the value is in a Zip64 field. */

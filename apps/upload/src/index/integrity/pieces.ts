@@ -1,7 +1,8 @@
 // Checks part of something large without reading all of it, by a CRC-32 for each piece of a fixed size.
-import { crc32 } from 'node:zlib'
+
 import { readAhead } from '#dag'
 import type { RunningHash } from '#dag/hashes'
+import { countBuffer, crc32 } from '#server'
 import type { BlobStore } from '../../store/store.ts'
 
 /** Changing this invalidates `cars.checksums`. */
@@ -59,6 +60,7 @@ export class PieceChecksums {
 }
 
 export async function readExactly(store: BlobStore, extent: Extent, signal?: AbortSignal): Promise<Uint8Array> {
+  countBuffer(extent.size)
   const bytes = await store.readRange(extent.blob, extent.start, extent.size, signal)
   if (bytes?.length !== extent.size) throw new BadRead(bytes ? 'truncated' : 'missing')
   return bytes

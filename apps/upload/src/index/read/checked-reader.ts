@@ -1,9 +1,10 @@
 // The one way from the store to an answer. It checks every byte, reports damage, and caches only what has passed.
 // Who may read a block or a CAR is not decided here.
-import { crc32 } from 'node:zlib'
+
 import { LRUCache } from 'lru-cache'
 import type { CID } from 'multiformats/cid'
 import type { RunningHash } from '#dag/hashes'
+import { crc32 } from '#server'
 import type { BlobStore } from '../../store/store.ts'
 import type { IndexDeps } from '../dependencies.ts'
 import { type Content, ContentDamaged, type DamageTracker, faultOf } from '../integrity/damage.ts'
@@ -62,6 +63,8 @@ export class CheckedReader {
   readonly #deps: IndexDeps
   readonly #damage: DamageTracker
   readonly #blocks = cacheOf<Uint8Array>(24 * MiB)
+  /** The first block of a file is often read to find its type, and at once again to be sent. Only for a remote store. */
+  readonly #largeBlocks = cacheOf<Uint8Array>(8 * MiB)
   readonly #checksums = cacheOf<Buffer>(32 * MiB)
   readonly #loadingChecksums = new Map<string, Promise<Buffer>>()
 
@@ -73,7 +76,7 @@ export class CheckedReader {
 
   cached(copy: BlockCopy): Uint8Array | undefined {
     if (copy.size === 0) return new Uint8Array()
-    return copy.size <= MAX_CACHED_BLOCK ? this.#blocks.get(cacheKeyOf(copy)) : undefined
+    return (copy.size <= MAX_CACHED_BLOCK ? this.#blocks : this.#largeBlocks).get(cacheKeyOf(copy))
   }
 
   /** Gets blocks that lie within one extent, with one read. */
@@ -90,6 +93,7 @@ export class CheckedReader {
         if (!isIntact(block, slice)) throw new BadRead('changed')
         // A copy, so that the cache does not keep the rest of the read in memory.
         if (size <= MAX_CACHED_BLOCK) this.#blocks.set(cacheKeyOf(block.copy), new Uint8Array(slice))
+        else if (this.store.remote && blocks.length === 1) this.#largeBlocks.set(cacheKeyOf(block.copy), slice)
         return slice
       })
     } catch (error) {

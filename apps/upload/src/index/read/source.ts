@@ -20,6 +20,7 @@ const LOCAL_READS = { maxBytes: MiB, ahead: 3 }
 const REMOTE_READS = { maxBytes: 8 * MiB + MAX_GAP, ahead: 2 }
 /** What all requests together may read ahead. Past it, each reads one block at a time. */
 const READ_AHEAD_BYTES = 48 * MiB
+const FIRST_READ = MiB + MAX_GAP
 const MAX_COPIES_TRIED = 8
 
 /** Blocks that one read gives. Without an extent, it is one block that needs no read. */
@@ -48,6 +49,8 @@ class Source implements BlockSource {
   readonly #signal?: AbortSignal
   /** The one that found the last block comes first. */
   #locators: Locator[]
+  /** Reads begin small and grow with this, so that the first bytes of an answer do not wait for later ones. */
+  #bytesPlanned = 0
 
   constructor(reader: CheckedReader, budget: { free: number }, locators: Locator[], signal?: AbortSignal) {
     this.#reader = reader
@@ -82,7 +85,8 @@ class Source implements BlockSource {
       return this.#readTogether(read)
     }
     try {
-      const mayStart = (running: number): boolean => running < ahead && budget.free > READ_AHEAD_BYTES / 2
+      const mayStart = (running: number): boolean =>
+        running < ahead && this.#bytesPlanned > FIRST_READ && budget.free > READ_AHEAD_BYTES / 2
       for await (const blocks of readAhead(this.#planReads(cids), start, mayStart)) {
         this.#signal?.throwIfAborted()
         yield* blocks
@@ -118,6 +122,7 @@ class Source implements BlockSource {
       const lookups = cids.slice(from, from + LOOKUPS_AHEAD).map((cid) => this.#locateWhole(cid))
       for (const lookup of await Promise.allSettled(lookups)) {
         if (read && lookup.status === 'fulfilled' && this.#extend(read, lookup.value)) continue
+        this.#bytesPlanned += read?.blocks.reduce((sum, { copy }) => sum + copy.size, 0) ?? 0
         if (read) yield read
         if (lookup.status === 'rejected') return yield lookup.reason as Error
         const block = lookup.value
@@ -134,7 +139,8 @@ class Source implements BlockSource {
     const offset = block.copy.start - extent.start
     const size = Math.max(extent.size, offset + block.copy.size)
     if (offset < 0 || offset > extent.size + MAX_GAP) return false
-    if (size > Math.max(extent.size, Math.min(maxBytes, this.#budget.free / 4))) return false
+    if (size > Math.max(extent.size, Math.min(maxBytes, FIRST_READ + 2 * this.#bytesPlanned, this.#budget.free / 4)))
+      return false
     extent.size = size
     blocks.push(block)
     return true

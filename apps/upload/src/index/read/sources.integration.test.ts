@@ -120,10 +120,10 @@ test('neighbours are read together, and only a little ahead of the consumer', as
   expect(same(await collect(index.sources.public().getMany(cidsOf(small))), small)).toBe(true)
   expect(reads).toHaveBeenCalledTimes(1)
   for await (const _ of index.sources.public().getMany(cidsOf(large))) break
-  expect(reads).toHaveBeenCalledTimes(1 + 3)
+  expect(reads).toHaveBeenCalledTimes(1 + 1)
 })
 
-test('for a bucket the reads are longer, and get shorter when many readers stall', async () => {
+test('for a bucket the reads grow longer, and get shorter when many readers stall', async () => {
   const { join, deps, store } = await testIndex({ quota: 100 * MiB })
   const [small, large] = [randomBlocks(200, 1000), randomBlocks(16, MiB)]
   await (await join()).store(contentWith(...small, ...large))
@@ -133,15 +133,22 @@ test('for a bucket the reads are longer, and get shorter when many readers stall
   expect(same(await collect(sources.public().getMany(cidsOf(small))), small)).toBe(true)
   expect(lengths()).toEqual([0])
 
+  expect(same(await collect(sources.public().getMany(cidsOf(large))), large)).toBe(true)
+  expect(lengths()).toEqual([1, 3, 8, 4])
+
   const stalled = Array.from({ length: 30 }, () => new AbortController())
-  for (const { signal } of stalled) await sources.public(signal).getMany(cidsOf(large))[Symbol.asyncIterator]().next()
+  for (const { signal } of stalled) {
+    const blocks = sources.public(signal).getMany(cidsOf(large))[Symbol.asyncIterator]()
+    await blocks.next()
+    await blocks.next()
+  }
   const held = lengths()
-  expect([held[0], held.at(-1)]).toEqual([8, 1])
+  expect([...held.slice(0, 2), held.at(-1)]).toEqual([3, 8, 1])
   expect(held.reduce((sum, length) => sum + length)).toBeLessThanOrEqual(48 + stalled.length)
 
   for (const controller of stalled) controller.abort()
   expect(same(await collect(sources.public().getMany(cidsOf(large))), large)).toBe(true)
-  expect(lengths()).toEqual([8, 8])
+  expect(Math.max(...lengths())).toBe(8)
 })
 
 test('a block too large for memory is read in pieces', async () => {
