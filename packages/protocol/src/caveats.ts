@@ -46,8 +46,11 @@ export interface Reach {
   meta?: Meta
 }
 
+const NO_REACH: Reach = {}
+
 /** `delegations` are those of a path, each with its capability that covers `can`, from the top down and without a grant. */
 export function reachOf(delegations: [Link, Terms][], can: string): Reach {
+  if (delegations.length === 0) return NO_REACH
   const own = delegations.findLast(([, held]) => scopeOf(held) === 'own')?.[0].ucan.identity
   const top = delegations[0]?.[1]
   // A lower delegation cannot widen the reach, nor override the `meta` of one above it.

@@ -14,6 +14,9 @@ export interface EventDetails {
   size?: number
   private?: boolean
   meta?: Meta
+  /** The account held the item before this addition, or still holds it after this removal, since others added it too. */
+  existing?: boolean
+  kept?: boolean
   /** A project's ID. */
   project?: string
   version?: number

@@ -4,6 +4,7 @@ import type { Attested } from './confirmation.ts'
 import type { DomainOperation } from './domain-operations.ts'
 import type { GroupOperation } from './group-operations.ts'
 import type { PinOperation } from './pin-operations.ts'
+import type { Meta, MetaChanges } from './meta.ts'
 import type { ProjectOperation } from './project-operations.ts'
 import type { Capability } from './ucan.ts'
 
@@ -16,6 +17,7 @@ export type Add = {
   size?: number
   name?: string
   keepName?: boolean
+  meta?: Meta
   private?: boolean
   parts?: boolean
   partSize?: number
@@ -23,16 +25,23 @@ export type Add = {
   details?: boolean
   receipt?: boolean
 }
-export type Remove = { can: 'store/remove'; with: string; link: CID }
-export type Get = { can: 'store/get'; with: string; link: CID; receipt?: boolean }
+export type Remove = { can: 'store/remove'; with: string; link: CID; token?: CID }
+export type Get = { can: 'store/get'; with: string; link: CID; receipt?: boolean; additions?: boolean }
 
 type Paged<Can> = { can: Can; with: string; cursor?: string; limit?: number }
 
-export type List = Paged<'store/list' | 'account/list'> & { root?: CID; name?: string }
+export type List = Paged<'store/list' | 'account/list'> & { root?: CID; name?: string; meta?: Meta; token?: CID }
 export type Info = { can: 'account/info'; with: string }
 export type Unlink = { can: 'account/unlink'; with: string; key: string }
 export type Read = { can: 'account/read'; with: string; link: CID }
-export type Update = { can: 'account/update'; with: string; link: CID; name?: string; private?: boolean }
+export type Update = {
+  can: 'account/update'
+  with: string
+  link: CID
+  name?: string
+  private?: boolean
+  meta?: MetaChanges
+}
 export type Share = { can: 'account/share'; with: string; link: CID; expires?: number }
 export type Shares = Paged<'account/shares'> & { link?: CID }
 export type Unshare = { can: 'account/unshare'; with: string; id: string }

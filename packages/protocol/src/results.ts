@@ -3,6 +3,7 @@ import type { DomainResult } from './domain-operations.ts'
 import type { ErrorCode } from './errors.ts'
 import type { GroupResult } from './group-operations.ts'
 import type { PinResult } from './pin-operations.ts'
+import type { Meta } from './meta.ts'
 import type { ProjectResult } from './project-operations.ts'
 
 // Times are milliseconds since the epoch, sizes are bytes.
@@ -119,6 +120,7 @@ export interface Item extends Opening {
   status: 'ok' | 'pending'
   size?: number
   name?: string
+  meta?: Meta
   added: number
   private?: true
   /** The stored bytes are damaged. Adding the content again repairs them. */
@@ -127,6 +129,8 @@ export interface Item extends Opening {
 
 export interface Got extends Item {
   can: 'ok/get'
+  /** Who has added it, unless only keys of the account have. */
+  additions?: { by?: string; name?: string; meta?: Meta; added: number }[]
   receipt?: CID
 }
 

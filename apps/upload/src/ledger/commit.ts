@@ -1,6 +1,7 @@
 // What happens in the ledger when the verified bytes of an upload have arrived.
-import { isPublic, storeUpload } from './holdings.ts'
-import { shortageToStore } from './quota.ts'
+import { joinItem } from './additions.ts'
+import { endNeedlessUploads, isPublic, storeUpload } from './holdings.ts'
+import { shortageToJoin, shortageToStore } from './quota.ts'
 import type { Content, Holding, Upload } from './rows.ts'
 import type { LedgerState } from './state.ts'
 
@@ -30,6 +31,11 @@ export function keepContent(state: LedgerState, digest: string, size: number, bl
   return old && isPublic(old) && !old.damaged ? old : keepBlob(state, digest, size, blob)
 }
 
+function overflow(state: LedgerState, holding: Holding, upload: Upload, size: number): CommitOutcome {
+  state.update(holding, () => Object.assign(upload, { overflow: size }))
+  return 'overflow'
+}
+
 export function commitUpload(
   state: LedgerState,
   holding: Holding,
@@ -40,16 +46,17 @@ export function commitUpload(
   if (account.blocked || state.blocked.has(digest)) return 'unwanted'
   const old = state.contents.get(digest)
   if (item) {
-    state.update(holding, () => holding.uploads.clear())
+    const proof = upload?.addition?.own ? upload.addition : undefined
+    if (upload && proof && shortageToJoin(holding, upload.budgets)) return overflow(state, holding, upload, size)
+    state.update(holding, () => endNeedlessUploads(holding, upload))
+    if (upload && proof) joinItem(state, holding, proof, upload.budgets)
     if (!old?.damaged) return 'already-stored'
     keepBlob(state, digest, size, blob)
     return 'stored'
   }
   if (!upload) return 'unwanted'
-  if (shortageToStore(holding, { uploader: upload.uploader, budgets: upload.budgets, size })) {
-    state.update(holding, () => Object.assign(upload, { overflow: size }))
-    return 'overflow'
-  }
+  if (shortageToStore(holding, { uploader: upload.uploader, budgets: upload.budgets, size }))
+    return overflow(state, holding, upload, size)
   state.countUrlBytes(account, size - (upload.size ?? 0))
 
   const content = keepContent(state, digest, size, blob)

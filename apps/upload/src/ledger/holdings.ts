@@ -1,6 +1,19 @@
 // The changes that a holding goes through. Callers have checked the authority, and that the bytes fit.
 import { randomUUID } from 'node:crypto'
-import { type Budget, type Content, type Holding, type Item, type Listing, OWNER, type Upload } from './rows.ts'
+import { mergeMeta } from '#protocol'
+import { BY_OPERATOR } from '../database/events.ts'
+import { joinItem, ownersAddition, withoutDefault } from './additions.ts'
+import {
+  type Addition,
+  type Budget,
+  type Content,
+  type Holding,
+  type Item,
+  type Listing,
+  type Origin,
+  OWNER,
+  type Upload,
+} from './rows.ts'
 import { itemAndUploads, type LedgerState } from './state.ts'
 
 /** Whether anyone may read the content, and add it without sending its bytes. */
@@ -18,6 +31,8 @@ export interface UploadRequest {
   /** What is left out stays as it is. */
   size?: number
   budgets?: readonly Budget[]
+  /** Its `meta` is merged into what the upload has. */
+  origin?: Origin
   expires: number
   due: number
 }
@@ -30,7 +45,7 @@ function list({ now }: LedgerState, { listings }: Item | Upload, key: number, na
 
 /** Opens the uploader's upload, or renews it. The uploads of others are left alone. */
 export function openUpload(state: LedgerState, holding: Holding, request: UploadRequest): Upload {
-  const { uploader, key, expires, due } = request
+  const { uploader, key, expires, due, origin } = request
   const upload: Upload = holding.uploads.get(uploader) ?? {
     id: randomUUID(),
     uploader,
@@ -49,6 +64,11 @@ export function openUpload(state: LedgerState, holding: Holding, request: Upload
     if (size !== upload.size) upload.parts = null
     Object.assign(upload, { size, budgets, expires, due, overflow: null })
     list(state, upload, key, request.name, request.rename)
+    if (origin) {
+      const { seq = null, added = state.now, meta } = upload.addition ?? {}
+      const name = upload.listings.get(key)?.name ?? null
+      upload.addition = { ...origin, seq, added, name, meta: mergeMeta(meta, origin.meta) }
+    }
     holding.uploads.set(uploader, upload)
     return upload
   })
@@ -71,7 +91,7 @@ export function endUpload(state: LedgerState, holding: Holding, { uploader }: Up
 }
 
 /**
- * Turns an upload into the item, and ends all uploads of the content. What the account's own keys have said of its
+ * Turns an upload into the item. What the account's own keys have said of its
  * name and visibility outranks what a delegate has.
  */
 export function storeUpload(state: LedgerState, holding: Holding, upload: Upload, content: Content): Item {
@@ -84,17 +104,36 @@ export function storeUpload(state: LedgerState, holding: Holding, upload: Upload
     budgets: upload.budgets,
     listings: new Map([...upload.listings, ...(owners?.listings ?? [])]),
     stored: state.now,
+    additions: upload.addition ? withoutDefault([upload.addition]) : [],
   }
-  setItem(state, holding, item)
+  const { by, meta, name } = additionOf(state, upload)
+  state.emit(holding, 'item.added', by ?? firstKey(upload), { name, meta, size: item.size, private: item.private })
+  setItem(state, holding, item, upload)
   return item
 }
 
-export function setItem(state: LedgerState, holding: Holding, item: Item): void {
+const firstKey = ({ listings }: Upload): number | undefined => listings.keys().next().value
+
+function additionOf({ now }: LedgerState, upload: Upload): Addition {
+  return upload.addition ?? { ...ownersAddition(now), name: upload.listings.values().next().value?.name ?? null }
+}
+
+/** Ends the uploads that an item makes needless. A token of scope `own` must still send the bytes. */
+export function endNeedlessUploads({ uploads }: Holding, completed?: Upload): void {
+  for (const upload of uploads.values()) {
+    if (upload === completed || !upload.addition?.own) uploads.delete(upload.uploader)
+  }
+}
+
+/** Whoever else was uploading the content, and need not prove it, has now added it too. */
+export function setItem(state: LedgerState, holding: Holding, item: Item, completed?: Upload): void {
+  const others = [...holding.uploads.values()].filter((upload) => upload !== completed && !upload.addition?.own)
   state.update(holding, () => {
     holding.item = item
-    holding.uploads.clear()
+    endNeedlessUploads(holding, completed)
     if (holding.trash) Object.assign(holding.trash, { removed: null, evictable: false })
   })
+  for (const upload of others) joinItem(state, holding, additionOf(state, upload), [], firstKey(upload))
 }
 
 /** The listing that gives an item its name where no key is specified. */
@@ -131,6 +170,12 @@ export function relabel(state: LedgerState, holding: Holding, label: { name?: st
 
 /** Permanently removes the item, its uploads and its trash entry. */
 export function purge(state: LedgerState, holding: Holding): void {
+  const { account, item, trash } = holding
+  // An account is blocked while it is deleted, and its events go with it.
+  if (!account.blocked && (item || trash?.removed)) {
+    const name = item ? earliestListing(item).name : trash?.name
+    state.emit(holding, item ? 'item.removed' : 'item.erased', BY_OPERATOR, { name })
+  }
   state.update(holding, () => {
     holding.item = undefined
     holding.trash = undefined

@@ -1,6 +1,8 @@
 // Begins a transaction of the ledger: locks and reads all its rows in one round trip.
 import { type Connection, limitTransaction, perRow } from '#server'
+
 import { hasPublicHolder } from '../database/deletions.ts'
+import type { AdditionRow } from './addition-rows.ts'
 import { type Policy, quotaOf } from './policy.ts'
 import type { Account, Budget, Content, IdempotencyRecord, Item, Listing, Target, TrashEntry, Upload } from './rows.ts'
 import { budgetId, entryId, LedgerState, recordId } from './state.ts'
@@ -31,6 +33,7 @@ export interface HoldingRow extends Target, Listing, Pick<Upload, 'uploader' | '
 
 interface Found {
   holdings: HoldingRow[] | null
+  additions: AdditionRow[] | null
   trash: (TrashEntry & Target)[] | null
   contents: Content[] | null
   records: (Omit<IdempotencyRecord, 'bitmap'> & { bitmap: string })[] | null
@@ -89,11 +92,15 @@ export async function loadState(
         from upload.contents c where c.digest = any((select list from digests)::bytea[]) order by c.digest for update)
       select json_build_object(
         'holdings', (select json_agg(held) from held),
+        'additions', (
+          select json_agg(json_strip_nulls(to_json(a)) order by added) from (select distinct digest, account from held) h, lateral (
+            select h.digest, account, seq, uploader, pending, by, tokens, own, name, meta, added
+            from upload.additions where additions.digest = decode(h.digest, 'hex') and account = h.account ${perRow(tx)}) a),
         'contents', (select json_agg(known) from known),
         'trash', (
           select json_agg(t) from wanted w, lateral (
             select encode(digest, 'hex') as digest, account, key, seq, name, added, size, private, stored, removed,
-              kept_until as "keptUntil", aged as evictable
+              kept_until as "keptUntil", aged as evictable, additions
             from upload.trash where trash.digest = w.digest and account = w.account ${perRow(tx)}) t
           where exists (select from known)),
         'budgets', (
@@ -125,6 +132,12 @@ export async function loadState(
     state.records.set(recordId(record.key, record.identity), { ...record, bitmap: Buffer.from(record.bitmap, 'hex') })
   }
   for (const holding of found.holdings ?? []) addRow(state, holding)
+  for (const { account, digest, pending, ...row } of found.additions ?? []) {
+    const [holding, addition] = [state.find({ account, digest }), { ...row, name: row.name ?? null }]
+    const upload = holding?.uploads.get(addition.uploader)
+    if (pending && upload) upload.addition = addition
+    else if (!pending && holding?.item) holding.item.additions = [...holding.item.additions, addition]
+  }
   for (const entry of found.trash ?? []) {
     const holding = state.find(entry)
     if (holding) holding.trash = entry
@@ -147,7 +160,7 @@ function addRow(state: LedgerState, row: HoldingRow): void {
   }
   // Rows from before version 0.3 do not record when their bytes were stored.
   const stored = row.stored ?? added
-  const item: Item = holding.item ?? { ...shared, size: size ?? 0, stored }
+  const item: Item = holding.item ?? { ...shared, size: size ?? 0, stored, additions: [] }
   item.stored = Math.min(item.stored, stored)
   item.listings.set(row.key, { seq, name, added })
   holding.item = item

@@ -22,6 +22,8 @@ export const ACCOUNT_LIMITS = {
   pendingAdds: 100_000,
   /** Pending uploads of one content, beyond which a delegation cannot open another. */
   contentUploads: 256,
+  /** Tokens that have added one item, each with `meta` of its own. */
+  itemAdditions: 256,
   ucans: 10_000,
   revocations: 100_000,
   /** Operations that idempotency records cover. */

@@ -14,7 +14,7 @@ function sharedReservation(sizes: number[]): number {
   return sizes.reduce((sum, size, at) => (at % UPLOADS_PER_RESERVATION === 0 ? sum + size : sum), 0)
 }
 
-/** An upload that replaces the damaged bytes of an item reserves nothing. */
+/** An upload beside an item reserves nothing. */
 export function reservedFor({ item, uploads }: Holding): number {
   if (item || uploads.size === 0) return 0
   return sharedReservation(Array.from(uploads.values(), ({ size }) => size ?? 0))
@@ -52,6 +52,13 @@ export function shortageToReserve(holding: Holding, demand: Demand): Shortage | 
   const sizes = [demand.size]
   for (const { uploader, size } of holding.uploads.values()) if (uploader !== demand.uploader) sizes.push(size ?? 0)
   return shortageOf(holding, demand, sharedReservation(sizes))
+}
+
+/** An item that the account holds already costs no quota, but each budget pays for it once. */
+export function shortageToJoin({ account, item }: Holding, budgets: readonly Budget[]): Shortage | undefined {
+  const needed = item?.size ?? 0
+  const budget = budgets.find((each) => !item?.budgets.includes(each) && needed > each.budget - each.used)
+  return budget && { account, budget, needed }
 }
 
 /** Storing the content ends all its uploads, so their whole reservation is available. */

@@ -1,4 +1,5 @@
 // The ledger's model: its rows, as they are in memory while a transaction has them locked.
+import type { Meta } from '#protocol'
 
 /** One content in one account. */
 export interface Target {
@@ -22,7 +23,7 @@ export interface Account {
   trashed: number
 }
 
-/** All that one account has of one content. An upload exists beside an item only to replace damaged bytes. */
+/** All that one account has of one content. An upload exists beside an item only to replace damaged bytes, or for a token of scope `own` to prove that it has them. */
 export interface Holding {
   account: Account
   digest: string
@@ -46,6 +47,26 @@ export interface Listing {
   added: number
 }
 
+/** Who adds something, and with what `meta`. */
+export interface Origin {
+  uploader: string
+  /** For events: a key's DID, or a token's ID. */
+  by?: string
+  /** The identities and the IDs of the delegations that it acts under. */
+  tokens: readonly string[]
+  /** Whether it has the scope `own`, and so must send the bytes of what is not public. */
+  own: boolean
+  meta?: Meta
+}
+
+/** One uploader's part in an item or an upload. It is replaced, never modified. */
+export interface Addition extends Readonly<Origin> {
+  /** Its position in searches. Null until the row has been inserted. */
+  readonly seq: number | null
+  readonly name: string | null
+  readonly added: number
+}
+
 interface Added {
   uploader: string
   private: boolean
@@ -60,6 +81,8 @@ export interface Item extends Added {
   size: number
   /** Since when the account has held it without interruption. */
   stored: number
+  /** Earliest first. Empty if only keys of the account have added it, without `meta`. */
+  additions: readonly Addition[]
 }
 
 /** An Add that waits for its bytes. */
@@ -73,6 +96,8 @@ export interface Upload extends Added {
   due: number
   /** The size of bytes that arrived and did not fit. */
   overflow: number | null
+  /** Absent if a key has opened it for its own list, without `meta`. */
+  addition?: Addition
 }
 
 /** The earliest listing of a removed item. While the account holds the item, `removed` is null and this is only history. */
@@ -87,6 +112,8 @@ export interface TrashEntry extends Listing {
   keptUntil: number
   /** Whether that time has passed, so that it stays only while the trash is within the quota. */
   evictable: boolean
+  /** What a Restore gives back. Null if only keys of the account had added it, without `meta`. */
+  additions: readonly Addition[] | null
 }
 
 /** Verified bytes in the store. */

@@ -1,7 +1,10 @@
 // Ends a transaction of the ledger: one statement for each kind of change, however many rows it has, and the commit.
+import type { PendingQuery, Row } from 'postgres'
 import type { Connection } from '#server'
 import { announceSoon } from '../database/announcements.ts'
 import { isPublic } from './holdings.ts'
+import { recordEvents } from '../database/events.ts'
+import { additionWrites } from './addition-rows.ts'
 import type { HoldingRow } from './load.ts'
 import { itemAndUploads, type LedgerState } from './state.ts'
 
@@ -55,9 +58,9 @@ export async function commitState(tx: Connection, state: LedgerState): Promise<v
   const records = Array.from(changed.records, (record) => ({ ...record, bitmap: record.bitmap.toString('hex') }))
   const trash = Array.from(changed.trash, ({ trash, account, digest }) => ({ ...trash, account: account.id, digest }))
 
-  const statements: ReturnType<typeof tx>[] = []
-  const write = (rows: unknown[], statement: (json: string) => unknown): void => {
-    if (rows.length > 0) statements.push(statement(JSON.stringify(rows)) as ReturnType<typeof tx>)
+  const statements: PendingQuery<Row[]>[] = []
+  const write = (rows: unknown[], statement: (json: string) => PendingQuery<Row[]>): void => {
+    if (rows.length > 0) statements.push(statement(JSON.stringify(rows)))
   }
 
   write(
@@ -134,16 +137,18 @@ export async function commitState(tx: Connection, state: LedgerState): Promise<v
     (json) => tx`
     with changed as (
       select * from json_to_recordset(${json}::text::json) t(digest text, account uuid, key bigint, seq bigint, name text,
-        added bigint, size bigint, private boolean, stored bigint, removed bigint, "keptUntil" bigint, evictable boolean)
+        added bigint, size bigint, private boolean, stored bigint, removed bigint, "keptUntil" bigint, evictable boolean,
+        additions jsonb)
     ), erased as (
       delete from upload.trash t using changed c
       where c.key is null and t.digest = decode(c.digest, 'hex') and t.account = c.account)
-    insert into upload.trash (digest, account, key, seq, name, added, size, private, stored, removed, kept_until, aged)
-    select decode(digest, 'hex'), account, key, seq, name, added, size, private, stored, removed, "keptUntil", evictable
+    insert into upload.trash (digest, account, key, seq, name, added, size, private, stored, removed, kept_until, aged, additions)
+    select decode(digest, 'hex'), account, key, seq, name, added, size, private, stored, removed, "keptUntil", evictable,
+      additions
     from changed where key is not null
     on conflict (digest, account) do update set key = excluded.key, seq = excluded.seq, name = excluded.name,
       added = excluded.added, private = excluded.private, stored = excluded.stored, removed = excluded.removed,
-      kept_until = excluded.kept_until, aged = excluded.aged`,
+      kept_until = excluded.kept_until, aged = excluded.aged, additions = excluded.additions`,
   )
   write(
     [...changed.budgets],
@@ -180,6 +185,8 @@ export async function commitState(tx: Connection, state: LedgerState): Promise<v
       "recordedOperations" bigint, trashed bigint, "urlBytes" bigint, "urlsSince" bigint)
     where a.id = t.id`,
   )
+  statements.push(...additionWrites(tx, state))
+  if (changed.events.length > 0) statements.push(recordEvents(tx, now, ...changed.events))
 
   // A statement that fails makes Postgres skip the rest of its batch, including the commit.
   if (changed.blobsKept.length === 0) return void (await tx.batch([...statements, tx`commit`]))

@@ -1,12 +1,16 @@
 // The rows that one transaction has locked. Counters change only in `update`, which derives them from the holding.
-import { type BudgetCaveat, HOUR } from '#protocol'
+import { type BudgetCaveat, type EventDetails, type EventType, HOUR } from '#protocol'
+import { linkTo } from '../database/digest.ts'
+import { BY_SERVICE, type NewEvent } from '../database/events.ts'
 import type { Policy } from './policy.ts'
 import { reservedFor } from './quota.ts'
-import type { Account, Budget, Content, Holding, IdempotencyKey, IdempotencyRecord, Target } from './rows.ts'
+import type { Account, Addition, Budget, Content, Holding, IdempotencyKey, IdempotencyRecord, Target } from './rows.ts'
 
 export const entryId = (account: string, digest: string): string => digest + account
 export const recordId = (key: number, identity: string): string => identity + key
 export const budgetId = (account: string, identity: string): string => identity + account
+
+type ItemDetails = Omit<EventDetails, 'name'> & { name?: string | null }
 
 export class LedgerState {
   readonly now: number
@@ -24,6 +28,9 @@ export class LedgerState {
     accounts: new Set<Account>(),
     /** Each with the `seq` of every row that it had before. */
     holdings: new Map<Holding, Set<number>>(),
+    /** Each with the additions that it had before. */
+    additions: new Map<Holding, ReadonlyMap<Addition, boolean>>(),
+    events: [] as NewEvent[],
     trash: new Set<Holding>(),
     contents: new Set<Content>(),
     records: new Set<IdempotencyRecord>(),
@@ -62,7 +69,10 @@ export class LedgerState {
   update<Out>(holding: Holding, change: () => Out): Out {
     const { account, digest, item, trash } = holding
     const { changed } = this
-    if (!changed.holdings.has(holding)) changed.holdings.set(holding, rowsOf(holding))
+    if (!changed.holdings.has(holding)) {
+      changed.holdings.set(holding, rowsOf(holding))
+      changed.additions.set(holding, additionRowsOf(holding))
+    }
     this.#charge(holding, -1)
     const out = change()
     this.#charge(holding, 1)
@@ -77,6 +87,17 @@ export class LedgerState {
       changed.contents.add(content)
     }
     return out
+  }
+
+  /** Records an event about an item. A number in `by` is the `id` of a key. */
+  emit(
+    { account, digest }: Holding,
+    type: EventType,
+    by: NewEvent['by'] = BY_SERVICE,
+    details: ItemDetails = {},
+  ): void {
+    const link = linkTo(digest)
+    this.changed.events.push({ account: account.id, type, by, link, ...details, name: details.name ?? undefined })
   }
 
   #charge(holding: Holding, sign: 1 | -1): void {
@@ -139,6 +160,15 @@ export class LedgerState {
 
 /** The item, if there is one, and the uploads. */
 export const itemAndUploads = ({ item, uploads }: Holding) => [...(item ? [item] : []), ...uploads.values()]
+
+const NO_ADDITIONS: ReadonlyMap<Addition, boolean> = new Map()
+
+/** The additions of the item and of the uploads, each with whether it is pending. */
+export function additionRowsOf({ item, uploads }: Holding): ReadonlyMap<Addition, boolean> {
+  const rows: [Addition, boolean][] = item?.additions.map((addition) => [addition, false]) ?? []
+  for (const { addition } of uploads.values()) if (addition) rows.push([addition, true])
+  return rows.length > 0 ? new Map(rows) : NO_ADDITIONS
+}
 
 function rowsOf(holding: Holding): Set<number> {
   const rows = new Set<number>()

@@ -29,6 +29,7 @@ export const ITEM_FIELDS: Fields = {
   status: field.text('"ok", or "pending" while it waits for its bytes'),
   size: optional(field.size('The bytes of the CAR')),
   name: optional(field.name('Its label')),
+  meta: optional(field.meta('Its metadata. In a search, that of the addition that matches')),
   added: field.number('When this key added it'),
   ...PRIVATE,
   ...DAMAGED,
@@ -67,16 +68,19 @@ export async function itemsOf(
   deps: Needs<'index' | 'url' | 'gateway'>,
   account: string,
   rows: ListRow[],
+  /** Stands for every key, where the caller must not learn which one holds an item. */
+  key?: string,
 ): Promise<Item[]> {
   // A pending item is not described: that would tell what others hold privately.
   const stored = rows.filter(({ pending }) => !pending).map(({ digest }) => digest)
   const described = stored.length > 0 ? await deps.index.describe(account, stored) : undefined
   return rows.map((row) => ({
-    with: row.did,
+    with: key ?? row.did,
     link: linkTo(row.digest),
     status: row.pending ? 'pending' : 'ok',
     ...(row.size !== null && { size: row.size }),
     ...(row.name !== null && { name: row.name }),
+    ...(row.meta !== null && { meta: JSON.parse(row.meta) }),
     added: row.added,
     ...(row.private && { private: true }),
     ...(row.damaged && { damaged: true }),

@@ -10,6 +10,7 @@ import type {
   Operation,
   Pause,
   ProjectRole,
+  Reach,
   Result,
   Ucan,
 } from '#protocol'
@@ -43,6 +44,7 @@ export interface Call<Op = Operation> {
   path: Link[]
   support: Link[]
   budgets: readonly BudgetCaveat[]
+  reach: Reach
   context: RequestContext
   /** The project, if the definition has a `role`. */
   access?: Access
@@ -76,6 +78,8 @@ export interface Definition<Op extends Operation = Operation, Outcome = unknown>
   whenRemoved?: boolean
   /** Whether it changes anything. */
   mutates: boolean
+  /** Whether it only takes something away, so that the limit on events never stops it. */
+  removes?: boolean
   /** Whether a blocked account may still do it. */
   whenBlocked?: boolean
   /** Whether an account that is being deleted may. `whenBlocked` implies it. */

@@ -6,6 +6,7 @@ import {
   DAY,
   HOUR,
   isRefusal,
+  type Reach,
   type Refusal,
   type Result,
   refuse,
@@ -18,6 +19,7 @@ import type { Subject } from '../ledger/load.ts'
 import type { AccountLimits } from '../ledger/policy.ts'
 import { type Account, type IdempotencyKey, OWNER } from '../ledger/rows.ts'
 import type { LedgerState } from '../ledger/state.ts'
+import { actorOf } from './actor.ts'
 import type { Needs, OperationDeps } from './dependencies.ts'
 import type { Answer, BatchHandler, Call } from './operation.ts'
 import { notIdentified } from './refusal.ts'
@@ -37,19 +39,22 @@ export interface Intent<Op> {
   /** `OWNER` if a key of the account signed the invocation, else the identity of the delegation that it used. */
   uploader: string
   budgets: readonly BudgetCaveat[]
+  reach: Reach
+  /** For events. */
+  by: string
 }
 
-export function intentOf<Op extends About>(
-  { op, invocation: { ucan }, index, path, budgets, context }: Call<Op>,
-  now: number,
-): Intent<Op> {
+export function intentOf<Op extends About>(call: Call<Op>, now: number): Intent<Op> {
+  const { op, invocation, index, path, budgets, reach, context } = call
+  const { ucan } = invocation
   const { members } = context.auth
   const { account = '', id: key = 0 } = members.get(op.with) ?? {}
   const { identity } = ucan
   const expires = Math.min(ucan.expires ?? Number.POSITIVE_INFINITY, now + YEAR) + CLOCK_ALLOWANCE
   const idempotencyKey = { identity, index, operations: ucan.capabilities.length, expires }
   const uploader = members.get(ucan.issuer)?.account === account ? OWNER : (path.at(-2)?.ucan.identity ?? identity)
-  return { op, account, key, digest: op.link ? digestOf(op.link) : '', identity, idempotencyKey, uploader, budgets }
+  const digest = op.link ? digestOf(op.link) : ''
+  return { op, account, key, digest, identity, idempotencyKey, uploader, budgets, reach, by: actorOf(call) }
 }
 
 /**

@@ -8,6 +8,7 @@ import {
   LIMITS,
   type Link,
   type Refusal,
+  reachOf,
   refuse,
 } from '#protocol'
 import type { Database, Log } from '#server'
@@ -74,7 +75,11 @@ function permit(
   if (member?.blocked) return accountBlocked(op)
   if (member?.deleting && !definition.whenDeleting) return accountDeleting(op)
   const { path, support, budgets } = verdict
-  return { op, definition, invocation, index, path, support, budgets, context }
+  const reach = reachOf(
+    verdict.proofs.filter(([{ ucan }]) => !auth.serviceDids.has(ucan.issuer)),
+    op.can,
+  )
+  return { op, definition, invocation, index, path, support, budgets, reach, context }
 }
 
 async function permitOnProject(call: Permitted, { database }: AuthoriserDeps): Promise<Permitted | Refusal> {

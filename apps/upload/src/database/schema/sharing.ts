@@ -1,5 +1,5 @@
 import { sql } from 'drizzle-orm'
-import { boolean, check, index, integer, primaryKey, text, uuid } from 'drizzle-orm/pg-core'
+import { boolean, check, index, integer, jsonb, primaryKey, text, uuid } from 'drizzle-orm/pg-core'
 import { counter, hex, number, upload } from '../columns.ts'
 
 /**
@@ -25,6 +25,8 @@ export const trash = upload.table(
     stored: counter('stored'),
     /** Until then nothing evicts it. */
     keptUntil: counter('kept_until'),
+    /** The rows of `additions` that a Restore gives back. */
+    additions: jsonb('additions'),
   },
   (t) => [
     primaryKey({ columns: [t.digest, t.account] }),

@@ -9,6 +9,7 @@ import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { readLinkTerms, trimReadLinks } from '../links.ts'
 import { type Answer, type Call, define, forMember } from '../operation.ts'
+import { isWithinReach } from '../reach.ts'
 import { contentBlocked, notHeld } from '../refusal.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
 
@@ -24,6 +25,7 @@ async function handle(
   const digest = digestOf(op.link)
   if ((await orm.$count(blockedContents, eq(blockedContents.digest, digest))) > 0) return contentBlocked(op)
   await deps.uploads.settle([{ account, digest }])
+  if (!(await isWithinReach(sql, call, { account, digest }))) return notHeld(op)
 
   const secret = await insertShare(sql, { account, digest, ...terms })
   if (!secret) return notHeld(op)

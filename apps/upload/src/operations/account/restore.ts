@@ -23,8 +23,8 @@ function apply(state: LedgerState, intent: Intent<Restore>, { limits }: Needs<'l
     if (!entry) return refuse('not-found', op, `${op.link} is not in the trash of the account.`)
     const shortage = shortageToStore(holding, { uploader: OWNER, size: entry.size, budgets: [] })
     if (shortage) return overQuota(op, shortage)
-    restoreItem(state, holding, entry)
-  } else if (!repeat) restoreName(state, holding)
+    restoreItem(state, holding, entry, intent.by)
+  } else if (!repeat) restoreName(state, holding, intent.by)
   if (!repeat) state.record(account, key, intent.idempotencyKey)
   return { can: 'ok/restore', with: op.with, link: op.link }
 }

@@ -7,6 +7,7 @@ import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { LINK_EXPIRY, refusalOfShareLimit, shareLinkTerms } from '../links.ts'
 import { type Answer, type Call, define, forMember } from '../operation.ts'
+import { isWithinReach } from '../reach.ts'
 import { contentBlocked, notHeld } from '../refusal.ts'
 import { type OnceDeps, once, replayed } from '../replay.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
@@ -25,6 +26,7 @@ async function handle(
   // The secret is kept nowhere, so a repeat cannot be told it again.
   return once(deps, call, replayed(op), async (tx, state) => {
     if (state.blocked.has(digest)) return contentBlocked(op)
+    if (!(await isWithinReach(tx, call, { account, digest }))) return notHeld(op)
     const refusal = await refusalOfShareLimit(deps, tx, op, account)
     if (refusal) return refusal
     const secret = await insertShare(tx, { account, digest, ...terms })

@@ -1,8 +1,10 @@
 // What an Add does to the ledger. A delegate's Add changes only the upload that its own delegation opened.
 import { randomUUID } from 'node:crypto'
-import { type Abandoned, type Add, HOUR, LIMITS, type Refusal, refuse, SECOND } from '#protocol'
+import { type Abandoned, type Add, HOUR, LIMITS, mergeMeta, metaProblem, type Refusal, refuse, SECOND } from '#protocol'
+import { isUnder, joinItem, ownersAddition } from '../../ledger/additions.ts'
 import {
   abandonUploads,
+  earliestListing,
   endUpload,
   isPublic,
   listItem,
@@ -11,8 +13,16 @@ import {
   type UploadRequest,
 } from '../../ledger/holdings.ts'
 import { type AccountLimits, PENDING_LIFETIME } from '../../ledger/policy.ts'
-import { type Demand, shortageToReserve, shortageToStore } from '../../ledger/quota.ts'
-import { type Content, type Holding, type Item, OWNER, type Target, type Upload } from '../../ledger/rows.ts'
+import { type Demand, shortageToJoin, shortageToReserve, shortageToStore } from '../../ledger/quota.ts'
+import {
+  type Content,
+  type Holding,
+  type Item,
+  type Origin,
+  OWNER,
+  type Target,
+  type Upload,
+} from '../../ledger/rows.ts'
 import type { LedgerState } from '../../ledger/state.ts'
 import { DISK_FULL } from '../../store/space.ts'
 import type { Needs } from '../dependencies.ts'
@@ -49,24 +59,28 @@ export interface Stored extends Target {
 
 export type Outcome = Stored | (Pending & { damaged?: boolean }) | Abandoned | Refusal
 
+export type AddIntent = Intent<Add> & { origin?: Origin }
+
 /** An Add, with the locked rows that it is about. */
 interface Attempt {
   state: LedgerState
-  intent: Intent<Add>
+  intent: AddIntent
   rules: Rules
   holding: Holding
   /** The caller's own upload. */
   upload: Upload | undefined
   /** A repeat must not undo what later Adds said of the name, the size or the budgets. */
   repeat: boolean
+  /** The item, unless the caller has the scope `own` and did not add it. */
+  reached: Item | undefined
 }
 
 const mayRename = ({ intent: { op, uploader }, repeat }: Attempt): boolean =>
   uploader === OWNER && !op.keepName && !repeat
 
-/** A private item is concealed from every delegate but the one that stored it. */
-const isConcealed = (item: Item, uploader: string): boolean =>
-  item.private && uploader !== OWNER && uploader !== item.uploader
+/** A private item is concealed from every delegate but those that have sent its bytes. */
+const isConcealed = (item: Item, { uploader, origin }: AddIntent): boolean =>
+  item.private && uploader !== OWNER && uploader !== item.uploader && !origin?.own
 
 function demandOf({ state, intent, holding, upload, repeat }: Attempt, size: number): Demand {
   const budgets = upload && repeat ? upload.budgets : intent.budgets.map((one) => state.budget(holding.account, one))
@@ -74,11 +88,13 @@ function demandOf({ state, intent, holding, upload, repeat }: Attempt, size: num
 }
 
 function requestOf(attempt: Attempt, { size, budgets }: Partial<Demand>): UploadRequest {
-  const { state, intent, rules, holding } = attempt
+  const { state, intent, rules, reached, repeat } = attempt
   const { op, uploader, key } = intent
   const [expires, due] = [state.now + PENDING_LIFETIME, state.now + rules.pollDelay]
-  const isPrivate = holding.item?.private ?? op.private
-  return { uploader, key, private: isPrivate, name: op.name, rename: mayRename(attempt), size, budgets, expires, due }
+  const isPrivate = reached?.private ?? op.private
+  const origin = reached || repeat ? undefined : intent.origin
+  const rename = mayRename(attempt)
+  return { uploader, key, private: isPrivate, name: op.name, rename, size, budgets, origin, expires, due }
 }
 
 function refusalOfFields({ policy }: LedgerState, { op, budgets }: Intent<Add>): Refusal | undefined {
@@ -86,6 +102,21 @@ function refusalOfFields({ policy }: LedgerState, { op, budgets }: Intent<Add>):
   const who = policy.requireSize ? 'This service' : op.parts ? 'An upload in parts' : budgets.length > 0 && 'A budget'
   return who ? refuse('invalid', op, `${who} needs the field "size" in store/add: the bytes of the CAR.`) : undefined
 }
+
+function refusalOfAddition({ intent, holding: { item }, upload, rules, repeat }: Attempt): Refusal | undefined {
+  const { op, origin } = intent
+  if (!origin || repeat) return undefined
+  const old = item?.additions.find(({ uploader }) => uploader === origin.uploader)
+  const problem = origin.meta && metaProblem(mergeMeta((old ?? upload?.addition)?.meta, origin.meta))
+  if (problem) return refuse('invalid', op, `With the pairs of the token and of earlier Adds, the "meta" ${problem}.`)
+  if (!item || !isFull(item, intent, rules) || !(origin.own || origin.meta)) return undefined
+  return refuse('too-large', op, `${rules.limits.itemAdditions} tokens have added this content, which is the limit.`)
+}
+
+const isFull = ({ additions }: Item, { uploader }: AddIntent, { limits }: Rules): boolean =>
+  uploader !== OWNER &&
+  additions.length >= limits.itemAdditions &&
+  !additions.some((each) => each.uploader === uploader)
 
 function refusalOfSize(op: Add, { size }: Content, concealed = false): Refusal | undefined {
   if (op.size === undefined || op.size === size) return undefined
@@ -154,7 +185,7 @@ function refusalOfReservation(attempt: Attempt, stated: number | undefined): Ref
 
 /** Opens or renews the caller's upload. One that replaces the damaged bytes of an item is free. */
 function requestBytes(attempt: Attempt): Pending | Refusal {
-  const { state, intent, rules, holding, upload: old, repeat } = attempt
+  const { state, intent, rules, holding, upload: old, repeat, reached } = attempt
   const { op, digest } = intent
   const reserved = old?.size ?? 0
   const stated = repeat && old ? undefined : op.size
@@ -162,11 +193,11 @@ function requestBytes(attempt: Attempt): Pending | Refusal {
   const urlBytes = old?.parts && size !== reserved ? size : Math.max(0, size - reserved)
   const refusal =
     refusalOfTransfer(attempt) ??
-    (holding.item ? undefined : refusalOfReservation(attempt, stated)) ??
+    (reached ? undefined : refusalOfReservation(attempt, stated)) ??
     refusalOfUrls(attempt, urlBytes)
   if (refusal) return refusal
 
-  const budgets = holding.item ? [] : demandOf(attempt, size).budgets
+  const budgets = reached ? [] : demandOf(attempt, size).budgets
   const upload = openUpload(state, holding, requestOf(attempt, { size: stated, budgets }))
   state.countUrlBytes(holding.account, urlBytes)
   const inParts = op.parts && (upload.parts !== null || size <= rules.limits.partedBytes)
@@ -177,9 +208,10 @@ function requestBytes(attempt: Attempt): Pending | Refusal {
 
 function stored({ state, intent }: Attempt, item: Item, { blob }: Content, existing: boolean): Stored {
   const { op, account, digest, key, uploader } = intent
-  const listing = item.listings.get(key)
+  const { own } = intent.reach
+  const listing = own ? item.additions.find((each) => isUnder(each, [own])) : item.listings.get(key)
   const name = uploader === OWNER ? (listing?.name ?? undefined) : undefined
-  const [added, concealed] = [listing?.added ?? state.now, isConcealed(item, uploader)]
+  const [added, concealed] = [listing?.added ?? state.now, isConcealed(item, intent)]
   return {
     can: 'stored',
     op,
@@ -195,19 +227,30 @@ function stored({ state, intent }: Attempt, item: Item, { blob }: Content, exist
   }
 }
 
-/** The account holds the content already. Only one of its keys changes anything by adding it again. */
+/** The account holds the content already. The Add is recorded beside the others, and only a key renames it. */
 function addExisting(attempt: Attempt, item: Item, content: Content): Outcome {
-  const { state, intent, holding, upload } = attempt
-  const { op, key, uploader } = intent
-  const concealed = isConcealed(item, uploader)
+  const { state, intent, rules, holding, upload, repeat, reached } = attempt
+  const { op, key, uploader, origin, by } = intent
+  const concealed = isConcealed(item, intent)
   // To refuse a wrong size would let a delegate find the right one by trying.
   const wrongSize = concealed && !content.damaged ? undefined : refusalOfSize(op, content, concealed)
   if (wrongSize) return wrongSize
+  // A token that has no scope adds for free what the account holds, as it always did.
+  const budgets = origin?.own ? demandOf(attempt, item.size).budgets : []
+  const shortage = shortageToJoin(holding, budgets)
+  if (shortage) return overQuota(op, shortage)
   const repair = content.damaged ? requestBytes(attempt) : undefined
   if (repair && repair.can !== 'pending') return repair
   if (upload && !repair) endUpload(state, holding, upload)
+  const oldName = (item.listings.get(key) ?? earliestListing(item)).name
   if (uploader === OWNER) listItem(state, holding, key, op.name, mayRename(attempt))
-  return repair ? { ...repair, damaged: true } : stored(attempt, item, content, true)
+  const name = item.listings.get(key)?.name ?? oldName
+  if (name !== oldName) state.emit(holding, 'item.updated', by, { name })
+  if ((!repeat || !reached) && !isFull(item, intent, rules)) {
+    const meta = mergeMeta(upload?.addition?.meta, origin?.meta)
+    joinItem(state, holding, { ...ownersAddition(state.now), ...origin, by, name: op.name ?? null, meta }, budgets)
+  }
+  return repair ? { ...repair, damaged: true } : stored(attempt, item, content, reached !== undefined)
 }
 
 /** Another account holds the content publicly, so no bytes need to be sent. */
@@ -222,12 +265,12 @@ function addPublic(attempt: Attempt, content: Content): Outcome {
 }
 
 /** Whether the effect of the first time is still in place. */
-function isInEffect({ intent: { key, uploader }, holding: { item }, upload }: Attempt): boolean {
-  if (item) return uploader !== OWNER || item.listings.has(key)
+function isInEffect({ intent: { key, uploader }, reached, upload }: Attempt): boolean {
+  if (reached) return uploader !== OWNER || reached.listings.has(key)
   return upload?.listings.has(key) ?? false
 }
 
-export function applyAdd(state: LedgerState, intent: Intent<Add>, rules: Rules): Outcome {
+export function applyAdd(state: LedgerState, intent: AddIntent, rules: Rules): Outcome {
   const { op, key, digest, uploader } = intent
   const invalid = refusalOfFields(state, intent)
   if (invalid) return invalid
@@ -237,8 +280,12 @@ export function applyAdd(state: LedgerState, intent: Intent<Add>, rules: Rules):
   const { account, repeat } = begun
   const holding = state.holding(account, digest)
   const { item, uploads } = holding
-  const attempt = { state, intent, rules, holding, upload: uploads.get(uploader), repeat }
+  const own = intent.origin?.own && intent.reach.own
+  const reached = !own || item?.additions.some((addition) => isUnder(addition, [own])) ? item : undefined
+  const attempt = { state, intent, rules, holding, upload: uploads.get(uploader), repeat, reached }
   if (repeat && !isInEffect(attempt)) return replayed(op)
+  const refusal = refusalOfAddition(attempt)
+  if (refusal) return refusal
   // An Add never changes the visibility: else a CI job could publish a secret, or take a site down.
   if (op.private && (item ? [item] : [uploads.get(OWNER), attempt.upload]).some((each) => each?.private === false)) {
     return refuse('conflict', op, 'The account has this content publicly. Make it private with account/update.')
@@ -247,8 +294,9 @@ export function applyAdd(state: LedgerState, intent: Intent<Add>, rules: Rules):
   const content = state.contents.get(digest)
   let outcome: Outcome
   if (item && !content) throw new TypeError(`An account holds ${op.link}, of which there is no record`)
-  if (item && content) outcome = addExisting(attempt, item, content)
-  else if (content && isPublic(content) && !content.damaged) outcome = addPublic(attempt, content)
+  const isAvailable = content !== undefined && isPublic(content) && !content.damaged
+  if (item && content && (reached || isAvailable)) outcome = addExisting(attempt, item, content)
+  else if (isAvailable) outcome = addPublic(attempt, content)
   // Bytes that no one holds publicly count as absent: else knowing a CID would be enough to take them.
   else outcome = requestBytes(attempt)
   if (!repeat && (outcome.can === 'stored' || outcome.can === 'pending'))

@@ -5,13 +5,16 @@ import { KEY_AND_LINK } from '../common-fields.ts'
 import type { OperationDeps } from '../dependencies.ts'
 import { DAMAGED, describeAll, OPENING_FIELDS, openingOf, PRIVATE, RECEIPT } from '../items.ts'
 import { type Answer, type Call, define } from '../operation.ts'
+import { originOf } from '../reach.ts'
 import { intentOf } from '../replay.ts'
 import { GRANT } from '../roots.ts'
 import { abandon, applyAdd, type Outcome, rulesOf, type Stored } from './add-rules.ts'
 import { needUpload, notSettled } from './need-upload.ts'
 
 async function changes(deps: OperationDeps, calls: Call<Add>[]): Promise<Change<Outcome>[]> {
-  const intents = calls.map((call) => Object.assign(intentOf(call, deps.now()), { parts: call.op.parts }))
+  const intents = calls.map((call) =>
+    Object.assign(intentOf(call, deps.now()), { parts: call.op.parts, origin: originOf(call, call.op.meta) }),
+  )
   const unsettled = await deps.uploads.settle(intents.filter(({ op }) => !op.abandon))
   const rules = await rulesOf(deps)
   return intents.map((intent) => ({
@@ -89,6 +92,7 @@ export const add = define<Add, Outcome>({
     ...KEY_AND_LINK,
     size: optional(field.size('The bytes of the CAR')),
     name: optional(field.name('A label. From a key of the account it also renames, unless "keepName" is set')),
+    meta: optional(field.meta('Metadata. It is merged into what the caller gave before, and that of a token wins')),
     keepName: optional(field.flag('Use "name" only if the account does not have the CAR yet')),
     private: optional(field.flag('The visibility, if the account does not have the CAR yet')),
     parts: optional(field.flag('Upload it in parts; needs "size"')),
