@@ -25,6 +25,7 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   scrubRate?: number
   /** DIDs whose attestations need no trust grant. */
   trustedVerifiers: string[]
+  webhooks?: boolean
   signup?: 'open' | 'invite'
   /** Where people can sign up, for `GET /info`. */
   verifiers: { did: string; url: string }[]
@@ -61,6 +62,7 @@ export function assemble(options: UploadOptions & { projectSecret: Uint8Array })
     uploads: new Uploads({ ...base, uploadLedger, index, intakeOf, partBytes, verifyTimeout }),
     network: options.network,
     projectSecret: options.projectSecret,
+    webhookGuard: options.webhooks ? options.dialGuard : undefined,
     verifiers: new Set(options.trustedVerifiers),
     kept: new KeptUcans(database, limits.ucans),
     loadAuth: createAuthLoader(database, service),

@@ -13,6 +13,7 @@ import {
   VERSION,
 } from '#server'
 import { eraseWorker } from './admin/erase-job.ts'
+import { EVENT_RETENTION } from './database/event-log.ts'
 import { dropStolenSecrets, loadProjectSecret } from './database/project-secret.ts'
 import { recordSettings } from './database/recorded-settings.ts'
 import { readLineage } from './database/service-keys.ts'
@@ -82,9 +83,11 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
       walletQuota,
       requireSize,
       gracePeriod,
+      eventRetention: EVENT_RETENTION,
       trashPeriod: trashLifetime(options),
     },
     verifiers,
+    webhooks: options.webhooks ?? false,
     signup: options.signup ?? 'open',
     gateway: gateway.enabled ? { url, subdomainUrl: gateway.subdomainUrl } : undefined,
     libp2p: libp2pListen.length > 0 ? peer?.addresses : undefined,

@@ -71,9 +71,9 @@ export type Events = {
   with: string
   /** An event's ID. */
   after?: string
-  before?: string
   since?: number
   newestFirst?: boolean
+  cursor?: string
   limit?: number
 }
 export type WebhookAdd = { can: 'webhook/add'; with: string; url: string }
@@ -83,7 +83,7 @@ export type WebhookRemove = { can: 'webhook/remove'; with: string; id: string }
 export type EventOperation = Events | WebhookAdd | WebhookList | WebhookRemove
 
 export type EventResult =
-  | { can: 'ok/events'; with: string; items: AccountEvent[]; more: boolean }
+  | { can: 'ok/events'; with: string; items: AccountEvent[]; cursor?: string }
   | { can: 'ok/add-webhook'; with: string; id: string; secret: string }
   | { can: 'ok/webhooks'; with: string; items: Webhook[] }
   | { can: 'ok/remove-webhook'; with: string; id: string }

@@ -2,9 +2,10 @@
 import type { CID } from 'multiformats/cid'
 import type { Attested } from './confirmation.ts'
 import type { DomainOperation } from './domain-operations.ts'
+import type { EventOperation } from './events.ts'
 import type { GroupOperation } from './group-operations.ts'
-import type { PinOperation } from './pin-operations.ts'
 import type { Meta, MetaChanges } from './meta.ts'
+import type { PinOperation } from './pin-operations.ts'
 import type { ProjectOperation } from './project-operations.ts'
 import type { Capability } from './ucan.ts'
 
@@ -48,7 +49,8 @@ export type Unshare = { can: 'account/unshare'; with: string; id: string }
 export type Trash = Paged<'account/trash'>
 export type Restore = { can: 'account/restore'; with: string; link: CID }
 export type Delegate = { can: 'account/delegate'; with: string; ucan: CID; name?: string }
-export type Delegations = Paged<'account/delegations'>
+export type Subdelegate = Omit<Delegate, 'can'> & { can: 'access/delegate' }
+export type Delegations = Paged<'account/delegations'> & { ended?: boolean }
 export type Undelegate = { can: 'account/undelegate'; with: string; ucan: CID }
 
 export type Operation =
@@ -74,6 +76,8 @@ export type Operation =
   | DomainOperation
   | GroupOperation
   | PinOperation
+  | Subdelegate
+  | EventOperation
   | ProjectOperation
 
 /** What the service grants by default, and all that it grants. */

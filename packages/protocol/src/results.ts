@@ -1,9 +1,11 @@
 import type { CID } from 'multiformats/cid'
+import type { Scope } from './caveats.ts'
 import type { DomainResult } from './domain-operations.ts'
 import type { ErrorCode } from './errors.ts'
+import type { EventResult } from './events.ts'
 import type { GroupResult } from './group-operations.ts'
-import type { PinResult } from './pin-operations.ts'
 import type { Meta } from './meta.ts'
+import type { PinResult } from './pin-operations.ts'
 import type { ProjectResult } from './project-operations.ts'
 
 // Times are milliseconds since the epoch, sizes are bytes.
@@ -73,6 +75,8 @@ export interface Added extends Opening {
   existing?: true
   /** With `details`, and only for a key of the account. */
   name?: string
+  /** With `details`: that of the caller's addition. */
+  meta?: Meta
   private?: true
   receipt?: CID
 }
@@ -231,6 +235,10 @@ export interface DelegationRecord {
   name?: string
   size?: number
   budget?: number
+  scope?: Scope
+  /** The ID of the one project that it is for. */
+  project?: string
+  meta?: Meta
   /** Of the budget. */
   used?: number
   created: number
@@ -279,6 +287,7 @@ export type Result =
   | DomainResult
   | GroupResult
   | PinResult
+  | EventResult
   | ProjectResult
 
 export function isRefusal(result: { can: string } | undefined): result is Refusal {

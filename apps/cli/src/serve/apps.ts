@@ -25,6 +25,7 @@ export async function wireUpload(settings: Settings, deps: AppDeps, keys: Servic
     libp2pListen: settings.libp2pListen,
     libp2pSeed: keys.libp2pSeed,
     network: settings.network,
+    webhooks: settings.webhooks,
     dialGuard: new DialGuard(settings.allowNetworks),
     tempFolder: join(settings.dataDir, 'blobs', 'incoming'),
     signup: settings.signup,

@@ -12,6 +12,8 @@ export interface Member {
   /** Whether the account is blocked, and whether it is being deleted. */
   blocked: boolean
   deleting: boolean
+  /** The last day on which the account had events, and how many. */
+  events?: [day: number, count: number] | null
 }
 
 type Origin = 'issued' | 'seen' | 'unknown'
@@ -54,7 +56,7 @@ export interface AuthQuery {
 export type AuthLoader = (query: AuthQuery) => Promise<AuthState>
 
 interface Found {
-  keys: [string, number, string | null, boolean, boolean | null, boolean][] | null
+  keys: [string, number, string | null, boolean, boolean | null, boolean, Member['events']][] | null
   revocations: [string, string][] | null
   kept: [string, Origin][] | null
   service: ServiceKey[] | null
@@ -78,7 +80,8 @@ export function createAuthLoader({ sql }: Database, service: string): AuthLoader
       select json_build_object(
         'keys', (
           select json_agg(json_build_array(did, id, account, unlinked is not null,
-            (select blocked from upload.accounts a where a.id = k.account), not ${isActive(sql, sql`k.account`)}))
+            (select blocked from upload.accounts a where a.id = k.account), not ${isActive(sql, sql`k.account`)},
+            (select array[day, count] from upload.event_logs where account = k.account)))
           from upload.keys k where did = any(${listOf(dids)}::text::text[])),
         'revocations', (
           select json_agg(json_build_array(encode(identity, 'hex'), revoker)) from upload.revocations
@@ -92,8 +95,8 @@ export function createAuthLoader({ sql }: Database, service: string): AuthLoader
 
     const found = JSON.parse(row.found) as Found
     const auth = new AuthState()
-    for (const [did, id, account, unlinked, blocked, deleting] of found.keys ?? []) {
-      if (account) auth.members.set(did, { id, account, blocked: blocked ?? false, deleting })
+    for (const [did, id, account, unlinked, blocked, deleting, events] of found.keys ?? []) {
+      if (account) auth.members.set(did, { id, account, blocked: blocked ?? false, deleting, events })
       if (unlinked) auth.unlinked.add(did)
     }
     // Only those with a role in these tokens count. Else revokers from another path could use up the effort of this one.

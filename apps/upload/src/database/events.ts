@@ -26,9 +26,9 @@ export const dayOf = (time: number): number => Math.floor(time / DAY)
  * Records events, and wakes the webhooks of their accounts. It locks each account's log until the commit, so events
  * become visible in the order of their `seq` and a reader that continues behind one misses none. Take other locks first.
  */
-export function recordEvents(tx: Queryable, now: number, ...events: NewEvent[]) {
+export function recordEvents(tx: Queryable, now: number, ...events: (NewEvent | NewEvent[])[]) {
   const counts = new Map<string, number>()
-  const rows = events.map(({ account, type, by, link, root, ...rest }) => {
+  const rows = events.flat().map(({ account, type, by, link, root, ...rest }) => {
     const place = (counts.get(account) ?? 0) + 1
     counts.set(account, place)
     const details = { link: link && cidText(link), root: root && cidText(root), ...rest }

@@ -17,6 +17,7 @@ export async function pruneRecords({ database: { sql }, now }: PruneDeps): Promi
     ['ucans', 'expires', MARGIN],
     ['claims', 'expires', MARGIN],
     ['shares', 'expires', 0],
+    ['webhooks', 'expires', 0],
     ['delegations', 'expires', MARGIN],
     ['signups', 'since', HOUR],
     ['address_changes', 'expires', 0],

@@ -1,7 +1,9 @@
 import { MINUTE, SECOND } from '#protocol'
-import type { Job, Log } from '#server'
+import type { DialGuard, Job, Log } from '#server'
+import { pruneEvents } from '../database/event-log.ts'
 import type { BlockIndex } from '../index/block-index.ts'
 import type { Ledger } from '../ledger/ledger.ts'
+import type { AccountLimits } from '../ledger/policy.ts'
 import { projectJobs } from '../projects/jobs.ts'
 import type { PruneDeps } from '../projects/prune.ts'
 import type { Uploads } from '../uploads/uploads.ts'
@@ -9,9 +11,18 @@ import { type BlobDeps, deleteGarbage, retireUnheld } from './blobs.ts'
 import { watchDisk } from './disk-space.ts'
 import { pruneIdempotencyRecords, pruneRecords, pruneRevocations } from './prune.ts'
 import { expireTrash, trimTrash } from './trash.ts'
+import { webhookWorker } from './webhooks.ts'
 
 export function backgroundJobs(
-  deps: BlobDeps & PruneDeps & { ledger: Ledger; uploads: Uploads; log: Log; index: BlockIndex },
+  deps: BlobDeps &
+    PruneDeps & {
+      ledger: Ledger
+      uploads: Uploads
+      log: Log
+      index: BlockIndex
+      limits: AccountLimits
+      webhookGuard?: DialGuard
+    },
 ): Job[] {
   return [
     ...deps.uploads.jobs,
@@ -22,6 +33,8 @@ export function backgroundJobs(
     { name: 'unheld content', interval: 10 * SECOND, run: () => retireUnheld(deps) },
     { name: 'garbage', interval: 10 * SECOND, run: () => deleteGarbage(deps) },
     ...deps.index.jobs,
+    ...(deps.webhookGuard ? [webhookWorker(deps, deps.webhookGuard)] : []),
+    { name: 'expired events', interval: MINUTE, run: () => pruneEvents(deps) },
     { name: 'expired records', interval: MINUTE, run: () => pruneRecords(deps) },
     { name: 'expired revocations', interval: MINUTE, run: () => pruneRevocations(deps) },
     { name: 'expired idempotency records', interval: MINUTE, run: () => pruneIdempotencyRecords(deps) },

@@ -47,7 +47,7 @@ export function commitUpload(
   const old = state.contents.get(digest)
   if (item) {
     const proof = upload?.addition?.own ? upload.addition : undefined
-    if (upload && proof && shortageToJoin(holding, upload.budgets)) return overflow(state, holding, upload, size)
+    if (upload && proof && shortageToJoin(holding, upload)) return overflow(state, holding, upload, size)
     state.update(holding, () => endNeedlessUploads(holding, upload))
     if (upload && proof) joinItem(state, holding, proof, upload.budgets)
     if (!old?.damaged) return 'already-stored'

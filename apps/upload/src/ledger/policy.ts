@@ -41,6 +41,13 @@ export const ACCOUNT_LIMITS = {
   versions: 100_000,
   /** Pins of any status. */
   pins: 100_000,
+  /** Unexpired tokens that one of those has made, and as many that those below it have. */
+  subtokens: 10_000,
+  /** Events in a day, counted in UTC, after which only removals and revocations are accepted. */
+  eventsPerDay: 1_000_000,
+  webhooks: 10,
+  /** Failed deliveries of one webhook that are retried at a time. */
+  webhookRetries: 32,
 }
 
 export type AccountLimits = typeof ACCOUNT_LIMITS & { partBytes: number; partedBytes: number }

@@ -55,9 +55,15 @@ export function shortageToReserve(holding: Holding, demand: Demand): Shortage | 
 }
 
 /** An item that the account holds already costs no quota, but each budget pays for it once. */
-export function shortageToJoin({ account, item }: Holding, budgets: readonly Budget[]): Shortage | undefined {
+export function shortageToJoin(
+  { account, item, uploads }: Holding,
+  { uploader, budgets }: Omit<Demand, 'size'>,
+): Shortage | undefined {
   const needed = item?.size ?? 0
-  const budget = budgets.find((each) => !item?.budgets.includes(each) && needed > each.budget - each.used)
+  const own = uploads.get(uploader)
+  const leftIn = (budget: Budget): number =>
+    budget.budget - budget.used + (own?.budgets.includes(budget) ? (own.size ?? 0) : 0)
+  const budget = budgets.find((each) => !item?.budgets.includes(each) && needed > leftIn(each))
   return budget && { account, budget, needed }
 }
 

@@ -2,9 +2,9 @@
 import type { PendingQuery, Row } from 'postgres'
 import type { Connection } from '#server'
 import { announceSoon } from '../database/announcements.ts'
-import { isPublic } from './holdings.ts'
 import { recordEvents } from '../database/events.ts'
 import { additionWrites } from './addition-rows.ts'
+import { isPublic } from './holdings.ts'
 import type { HoldingRow } from './load.ts'
 import { itemAndUploads, type LedgerState } from './state.ts'
 
@@ -186,7 +186,7 @@ export async function commitState(tx: Connection, state: LedgerState): Promise<v
     where a.id = t.id`,
   )
   statements.push(...additionWrites(tx, state))
-  if (changed.events.length > 0) statements.push(recordEvents(tx, now, ...changed.events))
+  if (changed.events.length > 0) statements.push(recordEvents(tx, now, changed.events))
 
   // A statement that fails makes Postgres skip the rest of its batch, including the commit.
   if (changed.blobsKept.length === 0) return void (await tx.batch([...statements, tx`commit`]))

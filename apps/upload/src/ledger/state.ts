@@ -106,7 +106,7 @@ export class LedgerState {
     account.reserved += sign * reservedFor(holding)
     account.pending += sign * uploads.size
     if (trash?.evictable) account.trashed += sign * trash.size
-    for (const { budgets, size } of item ? [item] : uploads.values()) {
+    for (const { budgets, size } of itemAndUploads(holding)) {
       for (const budget of budgets) {
         budget.used += sign * (size ?? 0)
         this.changed.budgets.add(budget)

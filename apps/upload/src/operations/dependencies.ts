@@ -1,5 +1,5 @@
 import type { Signer } from '#protocol'
-import type { Database, NetworkSettings } from '#server'
+import type { Database, DialGuard, NetworkSettings } from '#server'
 import type { KeptUcans } from '../database/kept-ucans.ts'
 import type { BlockIndex } from '../index/block-index.ts'
 import type { Ledger } from '../ledger/ledger.ts'
@@ -27,6 +27,8 @@ export interface OperationDeps extends Addresses {
   service: string
   policy: Policy
   network: NetworkSettings
+  /** Absent while webhooks are off. */
+  webhookGuard?: DialGuard
   limits: AccountLimits
   now: () => number
 }

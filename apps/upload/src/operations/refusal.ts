@@ -1,5 +1,7 @@
 import { CID } from 'multiformats/cid'
-import { type Fault, type Operation, type Refusal, refuse } from '#protocol'
+import { DAY, type Fault, type Operation, type Refusal, refuse, SECOND } from '#protocol'
+import type { Member } from '../database/auth-state.ts'
+import { dayOf } from '../database/events.ts'
 import type { Shortage } from '../ledger/quota.ts'
 
 type About = { with: string; link?: CID }
@@ -28,6 +30,18 @@ export const contentBlocked = (op: About): Refusal =>
 
 export const badCursor = (op: About): Refusal =>
   refuse('invalid', op, 'The field "cursor" must be the cursor of the page before.')
+
+/** The last tenth is kept for the keys of the account, so that no token can stop its owner. */
+export function overEventLimit(
+  op: About,
+  { events }: Member,
+  { isDelegate, limit, now }: { isDelegate: boolean; limit: number; now: number },
+): Refusal | undefined {
+  const most = Math.ceil(isDelegate ? 0.9 * limit : limit)
+  if (!events || events[1] < most || events[0] < dayOf(now)) return undefined
+  const message = `The account has had ${most} changes today. Until midnight UTC it can only remove and revoke.`
+  return refuse('rate-limit', op, message, { retryAfter: Math.ceil((DAY - (now % DAY)) / SECOND) })
+}
 
 export function overQuota(op: About, { account, budget, needed }: Shortage): Refusal {
   if (budget) {

@@ -1,12 +1,14 @@
 // Every operation of the upload service. The pipeline, the API's routes and both of its schemas are made from this.
 
 import { authorize } from './access/authorize.ts'
+import { subdelegate } from './access/delegate.ts'
 import { identify } from './access/identify.ts'
 import { revoke } from './access/revoke.ts'
 import { delegate } from './account/delegate.ts'
 import { delegations } from './account/delegations.ts'
 import { confirmDelete, reactivate } from './account/delete.ts'
 import { confirmNewEmail, confirmOldEmail } from './account/email.ts'
+import { events } from './account/events.ts'
 import { info } from './account/info.ts'
 import { read } from './account/read.ts'
 import { restore } from './account/restore.ts'
@@ -28,6 +30,9 @@ import { add } from './store/add.ts'
 import { get } from './store/get.ts'
 import { accountList, storeList } from './store/list.ts'
 import { remove } from './store/remove.ts'
+import { webhookAdd } from './webhook/add.ts'
+import { webhookList } from './webhook/list.ts'
+import { webhookRemove } from './webhook/remove.ts'
 
 const DEFINITIONS = [
   // Access
@@ -61,6 +66,12 @@ const DEFINITIONS = [
   pinGet,
   pinList,
   pinRemove,
+  // Programs
+  subdelegate,
+  events,
+  webhookAdd,
+  webhookList,
+  webhookRemove,
   // Confirmed by mail
   confirmUnlink,
   confirmOldEmail,

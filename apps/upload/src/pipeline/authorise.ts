@@ -14,9 +14,11 @@ import {
 import type { Database, Log } from '#server'
 import type { AuthLoader, AuthState } from '../database/auth-state.ts'
 import type { KeptUcans } from '../database/kept-ucans.ts'
+import type { AccountLimits } from '../ledger/policy.ts'
+import { evidenceOf } from '../operations/evidence.ts'
 import type { Call, Definition, RequestContext } from '../operations/operation.ts'
 import { checkRole } from '../operations/project/authority.ts'
-import { accountBlocked, accountDeleting, refusalOf } from '../operations/refusal.ts'
+import { accountBlocked, accountDeleting, overEventLimit, refusalOf } from '../operations/refusal.ts'
 import type { Invoked, ParsedRequest, Task } from './parse.ts'
 import type { Request } from './scheduler.ts'
 
@@ -27,6 +29,7 @@ export interface AuthoriserDeps {
   database: Database
   loadAuth: AuthLoader
   kept: KeptUcans
+  limits: AccountLimits
   log: Log
   now: () => number
 }
@@ -39,19 +42,9 @@ export interface Permitted extends Call {
 const FRESH_FOR = 100
 const NONE: readonly string[] = []
 
-function evidenceOf({ proofs, auth }: Pick<RequestContext, 'proofs' | 'auth'>, now: number): Evidence {
-  return {
-    now,
-    proof: (id) => proofs.get(id),
-    revokers: (identity) => auth.revokers.get(identity) ?? NONE,
-    isUnlinked: (did) => auth.unlinked.has(did),
-    isForged: (link) => auth.isForged(link),
-  }
-}
-
 function permit(
   invoked: Invoked,
-  { service, verifiers }: AuthoriserDeps,
+  { service, verifiers, limits }: AuthoriserDeps,
   context: RequestContext,
   evidence: Evidence,
 ): Permitted | Refusal {
@@ -74,6 +67,12 @@ function permit(
   const member = definition.whenBlocked ? undefined : auth.members.get(op.with)
   if (member?.blocked) return accountBlocked(op)
   if (member?.deleting && !definition.whenDeleting) return accountDeleting(op)
+  if (member && definition.mutates && !definition.removes) {
+    const isDelegate = auth.members.get(invocation.ucan.issuer)?.account !== member.account
+    const refusal = overEventLimit(op, member, { isDelegate, limit: limits.eventsPerDay, now: evidence.now })
+    // Whoever must recover from a theft needs a new key and its grant.
+    if (refusal && !op.can.startsWith('access/') && !isAttested(op.can)) return refusal
+  }
   const { path, support, budgets } = verdict
   const reach = reachOf(
     verdict.proofs.filter(([{ ucan }]) => !auth.serviceDids.has(ucan.issuer)),

@@ -85,6 +85,7 @@ export function toSettings(env: Env) {
     dnsServers: read('CARPORT_DNS_SERVERS', kinds.dnsServers),
     libp2pListen,
     network: readNetwork(read, libp2pListen),
+    webhooks: read('CARPORT_WEBHOOKS', kinds.flag) ?? false,
     allowNetworks: read('CARPORT_ALLOW_NETWORKS', kinds.listOf(kinds.network)) ?? [],
     trustedVerifiers: read('CARPORT_TRUSTED_VERIFIERS', kinds.listOf(kinds.did)) ?? [],
     signup:

@@ -2,6 +2,7 @@ import { HOUR, IDENTIFY_FIELDS, type Identified, type Identify, idOf, type Refus
 import type { Transaction } from '#server'
 import type { Member } from '../../database/auth-state.ts'
 import { isActive } from '../../database/deletions.ts'
+import { recordEvents } from '../../database/events.ts'
 import { lockIdentities } from '../account/confirmed.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Call, define } from '../operation.ts'
@@ -77,6 +78,8 @@ async function handle(
       from upload.keys where account = ${locked.id}
       on conflict (did) do update set account = excluded.account, attester = excluded.attester, identified = excluded.identified
       returning id, account`
+    const type = key?.account ? 'key.confirmed' : 'key.added'
+    await recordEvents(tx, now, { account: locked.id, type, by: op.with, key: op.with })
     return { ...member, ...standing }
   })
   if ('can' in outcome) return outcome

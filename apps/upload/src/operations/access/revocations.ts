@@ -1,6 +1,7 @@
 // The table of revocations, and the tallies that bound it. Rows are locked before tallies, and tallies in order.
 import type { Ucan } from '#protocol'
 import type { Database } from '#server'
+import { type NewEvent, recordEvents } from '../../database/events.ts'
 
 export interface Allowance {
   payer: string
@@ -19,10 +20,11 @@ class Overdrawn extends Error {
 
 /** Counts against all of `allowances`. If one of them is used up, records nothing and returns that one. */
 export async function recordRevocation(
-  { sql }: Database,
+  { database: { sql }, now }: { database: Database; now: () => number },
   { identity, expires }: Pick<Ucan, 'identity' | 'expires'>,
   revoker: string,
   allowances: Allowance[],
+  event: Pick<NewEvent, 'account' | 'by' | 'token' | 'name'> | undefined,
 ): Promise<Allowance | undefined> {
   const payers = JSON.stringify(allowances.map(({ payer }) => payer))
   try {
@@ -36,6 +38,7 @@ export async function recordRevocation(
         on conflict (payer) do update set count = revocation_tallies.count + 1 returning payer, count`
       const full = allowances.find(({ payer, most }) => tallies.some((one) => one.payer === payer && one.count > most))
       if (full) throw new Overdrawn(full)
+      if (event && tallies.length > 0) await recordEvents(tx, now(), { ...event, type: 'token.revoked' })
     })
     return undefined
   } catch (error) {

@@ -16,7 +16,7 @@ import { refusalOf } from '../refusal.ts'
 import { OWN_KEY } from '../roots.ts'
 import { type Allowance, recordRevocation } from './revocations.ts'
 
-export type RevokeDeps = Needs<'database' | 'limits'>
+export type RevokeDeps = Needs<'database' | 'limits' | 'now'>
 type Known = Pick<RequestContext, 'proofs' | 'auth' | 'effort'>
 
 /** A token and its validly signed proofs, nearest first. */
@@ -35,10 +35,15 @@ function lineage(target: Link, { proofs, effort }: Known): { links: Link[]; miss
 }
 
 /** What a revocation counts against; or why it is refused. */
-function allowancesOf(revoker: string, target: Link, { limits }: RevokeDeps, known: Known): Allowance[] | Fault {
+function allowancesOf(
+  revoker: string,
+  target: Link,
+  { links, missing }: ReturnType<typeof lineage>,
+  { limits }: RevokeDeps,
+  known: Known,
+): Allowance[] | Fault {
   if (!target.wellSigned)
     return { code: 'signature', message: 'The UCAN to revoke is not validly signed, so it is invalid already.' }
-  const { links, missing } = lineage(target, known)
   const { members, unlinked, serviceDids } = known.auth
   const accountOf = (did: string): string | undefined => (unlinked.has(did) ? undefined : members.get(did)?.account)
   /** The token by which authority left an account, or else the service. */
@@ -70,16 +75,32 @@ function allowancesOf(revoker: string, target: Link, { limits }: RevokeDeps, kno
   return { code: 'unauthorized', message }
 }
 
+/** The event belongs to the account that the token's authority comes from. */
+function eventOf(revoker: string, target: Link, links: Link[], { auth: { members, serviceDids } }: Known) {
+  const keys = links.map(({ ucan }) => (serviceDids.has(ucan.issuer) ? ucan.audience : ucan.issuer))
+  const account = keys.map((did) => members.get(did)?.account).findLast(Boolean)
+  const held =
+    members.get(revoker)?.account === account ? undefined : links.find(({ ucan }) => ucan.audience === revoker)
+  return account ? { account, by: held?.id ?? revoker, token: target.id } : undefined
+}
+
 /** `op.with` is known to be the one who asks. */
 export async function revokeToken(deps: RevokeDeps, op: Revoke, known: Known): Promise<Revoked | Refusal> {
   const id = cidText(op.ucan)
   const target = known.proofs.get(id)
   if (target === undefined) return refusalOf(proofsMissing([id]), op)
   if (target === null) return refuse('invalid', op, 'The field "ucan" links to a block that is not a UCAN.')
-  const allowances = allowancesOf(op.with, target, deps, known)
+  const above = lineage(target, known)
+  const allowances = allowancesOf(op.with, target, above, deps, known)
   if (!Array.isArray(allowances)) return refusalOf(allowances, op)
 
-  const full = await recordRevocation(deps.database, target.ucan, op.with, allowances)
+  const full = await recordRevocation(
+    deps,
+    target.ucan,
+    op.with,
+    allowances,
+    eventOf(op.with, target, above.links, known),
+  )
   if (full) {
     const remedy = known.auth.members.has(op.with)
       ? 'Unlink the key that issued them instead.'

@@ -20,11 +20,12 @@ async function handle(
   const found = await sql<{ cid: string; seq: number; record: string }[]>`
     select cid, seq, json_strip_nulls(json_build_object(
       'issuer', issuer, 'audience', audience, 'abilities', abilities, 'name', name, 'size', size, 'budget', d.budget,
-      'used', case when d.budget is not null then coalesce(b.used, 0) end, 'created', created, 'expires', expires
+      'used', case when d.budget is not null then coalesce(b.used, 0) end, 'scope', scope, 'project', project, 'meta', meta,
+      'created', created, 'expires', expires
     ))::text as record
     from upload.delegations d
       left join upload.budgets b on b.account = d.account and b.identity = encode(d.identity, 'hex')
-    where d.account = ${account} and seq < ${before} and ${isLive(sql, now())}
+    where d.account = ${account} and pool is null and seq < ${before} and (${isLive(sql, now())}) <> ${op.ended === true}
     order by seq desc limit ${limit + 1}`
   const { rows, next } = pageOf(found, limit)
   const items = rows.map(({ cid, record }): DelegationRecord => ({ ...JSON.parse(record), ucan: CID.parse(cid) }))
@@ -34,7 +35,7 @@ async function handle(
 export const delegations = define<Delegations>({
   can: 'account/delegations',
   about: 'Lists the recorded delegations of the account that can still be used.',
-  fields: { ...KEY, ...PAGING },
+  fields: { ...KEY, ...PAGING, ended: optional(field.flag('List those that were revoked instead, until they expire')) },
   results: {
     'ok/delegations': {
       ...KEY,
@@ -46,6 +47,9 @@ export const delegations = define<Delegations>({
         name: optional(field.name('Its label')),
         size: optional(field.number('The bytes of the largest CAR that it may add')),
         budget: optional(field.number('The bytes that it, and all below it, may have stored or pending')),
+        scope: optional(field.text('"own" or "account". Without it, it reaches the items of its issuer')),
+        project: optional(field.text('The ID of the one project that it is for')),
+        meta: optional(field.meta('It is put on all that it adds')),
         used: optional(field.number('The bytes of the budget that are used')),
         created: field.number('When it was recorded'),
         expires: optional(field.number('When it ends')),

@@ -1,7 +1,9 @@
 import { field, type Share, shareId } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
 import { digestOf } from '../../database/digest.ts'
+import { recordEvents } from '../../database/events.ts'
 import { insertShare } from '../../database/shares.ts'
+import { actorOf } from '../actor.ts'
 import { shareUrls } from '../addresses.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
@@ -31,8 +33,10 @@ async function handle(
     if (refusal) return refusal
     const secret = await insertShare(tx, { account, digest, ...terms })
     if (!secret) return notHeld(op)
+    const id = shareId(secret)
+    await recordEvents(tx, state.now, { account, type: 'share.created', by: actorOf(call), share: id, link: op.link })
     const { url } = shareUrls(deps, secret, description)
-    return { can: 'ok/share', with: op.with, link: op.link, id: shareId(secret), url, expires: terms.expires }
+    return { can: 'ok/share', with: op.with, link: op.link, id, url, expires: terms.expires }
   })
 }
 

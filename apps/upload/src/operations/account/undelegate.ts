@@ -3,6 +3,7 @@ import { cidText, refuse, type Undelegate } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
 import { delegations } from '../../database/schema/delegations.ts'
 import { recordRevocation } from '../access/revocations.ts'
+import { actorOf } from '../actor.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Answer, type Call, define, forMember } from '../operation.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
@@ -10,10 +11,11 @@ import { KEY_AND_UCAN } from './delegation-records.ts'
 
 /** A revocation cannot be undone, so a repeat has nothing left to do. The record stays, to tell a repeat the same. */
 async function handle(
-  { database, limits }: Needs<'database' | 'limits'>,
-  { op, context }: Call<Undelegate>,
+  deps: Needs<'database' | 'limits' | 'now'>,
+  call: Call<Undelegate>,
   { account }: Member,
 ): Promise<Answer> {
+  const [{ database, limits }, { op, context }] = [deps, call]
   const [record] = await database.orm
     .select()
     .from(delegations)
@@ -23,7 +25,8 @@ async function handle(
   // In its issuer's name, since a revocation holds only in paths where the revoker has a role.
   const { identity, issuer, expires } = record
   const allowance = { payer: account, most: limits.revocations }
-  if (await recordRevocation(database, { identity, expires: expires ?? undefined }, issuer, [allowance])) {
+  const event = { account, by: actorOf(call), token: record.cid, name: record.name ?? undefined }
+  if (await recordRevocation(deps, { identity, expires: expires ?? undefined }, issuer, [allowance], event)) {
     const message = `The limit of ${allowance.most} revoked UCANs that have not expired is reached. Unlink ${issuer} instead.`
     return refuse('too-large', op, message)
   }

@@ -1,4 +1,3 @@
-import { and, eq, inArray } from 'drizzle-orm'
 import {
   ATTESTED_FIELDS,
   type ConfirmUnlink,
@@ -10,7 +9,8 @@ import {
   type Unlinked,
 } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
-import { accounts, keys } from '../../database/schema/core.ts'
+import { recordEvents } from '../../database/events.ts'
+import { actorOf } from '../actor.ts'
 import { KEY } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Call, define, forMember } from '../operation.ts'
@@ -19,18 +19,18 @@ import { ATTESTATION, OWN_KEY } from '../roots.ts'
 
 async function handle(
   { database, now }: Needs<'database' | 'now'>,
-  { op, context }: Call<Unlink | ConfirmUnlink>,
+  call: Call<Unlink | ConfirmUnlink>,
   member: Member,
 ): Promise<Unlinked | Refusal> {
-  const refusal = await database.orm.transaction(async (tx) => {
+  const { op, context } = call
+  const refusal = await database.sql.begin(async (tx) => {
     // Locked, so that neither key is identified again or unlinked between the check and the effect.
-    const both = await tx
-      .select()
-      .from(keys)
-      .where(and(eq(keys.account, member.account), inArray(keys.did, [op.with, op.key])))
-      .orderBy(keys.id)
-      .for('no key update')
-    const [account] = await tx.select({ id: accounts.identity }).from(accounts).where(eq(accounts.id, member.account))
+    const both = await tx<{ did: string; identified: number | null; unlinked: number | null }[]>`
+      select did, identified, unlinked from upload.keys
+      where account = ${member.account} and did in (${op.with}, ${op.key}) order by id for no key update`
+    const [account] = await tx<
+      { id: string }[]
+    >`select identity as id from upload.accounts where id = ${member.account}`
     const [actor, target] = [op.with, op.key].map((did) => both.find((key) => key.did === did))
     if (!actor || !target) return refuse('unauthorized', op, `${op.key} is not a key of this account.`)
     if (op.can === 'confirm/unlink' && idOf(op.as) !== account?.id) return notConfirmedByOwner(op)
@@ -45,7 +45,9 @@ async function handle(
     if (op.key !== op.with && op.key === account?.id) {
       return refuse('unauthorized', op, `${op.key} is the wallet of this account. Only it can unlink itself.`)
     }
-    await tx.update(keys).set({ unlinked: now() }).where(eq(keys.id, target.id))
+    await tx`update upload.keys set unlinked = ${now()} where did = ${op.key}`
+    const by = op.can === 'confirm/unlink' ? op.with : actorOf(call)
+    await recordEvents(tx, now(), { account: member.account, type: 'key.unlinked', by, key: op.key })
     return undefined
   })
   if (refusal) return refusal
@@ -62,6 +64,7 @@ export const unlink = define<Unlink>({
   results: { 'ok/unlink': FIELDS },
   root: OWN_KEY,
   mutates: true,
+  removes: true,
   whenDeleting: true,
   handler: forMember<Unlink>(handle),
 })

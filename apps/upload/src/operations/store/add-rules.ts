@@ -1,6 +1,17 @@
 // What an Add does to the ledger. A delegate's Add changes only the upload that its own delegation opened.
 import { randomUUID } from 'node:crypto'
-import { type Abandoned, type Add, HOUR, LIMITS, mergeMeta, metaProblem, type Refusal, refuse, SECOND } from '#protocol'
+import {
+  type Abandoned,
+  type Add,
+  HOUR,
+  LIMITS,
+  type Meta,
+  mergeMeta,
+  metaProblem,
+  type Refusal,
+  refuse,
+  SECOND,
+} from '#protocol'
 import { isUnder, joinItem, ownersAddition } from '../../ledger/additions.ts'
 import {
   abandonUploads,
@@ -53,6 +64,8 @@ export interface Stored extends Target {
   existing: boolean
   /** Only for a key of the account. */
   name?: string
+  /** Of the caller's own addition. */
+  meta?: Meta
   /** Whether the caller must not learn anything about the content. */
   concealed: boolean
 }
@@ -147,7 +160,7 @@ export function refusalOfUrls(
     holding,
     upload,
     rules,
-  }: Omit<Attempt, 'intent' | 'repeat'> & { intent: { op: Omit<Add, 'can'>; uploader: string } },
+  }: Omit<Attempt, 'intent' | 'repeat' | 'reached'> & { intent: { op: Omit<Add, 'can'>; uploader: string } },
   urlBytes: number,
 ): Refusal | undefined {
   const [{ op, uploader }, { account }, { limits }] = [intent, holding, rules]
@@ -223,6 +236,7 @@ function stored({ state, intent }: Attempt, item: Item, { blob }: Content, exist
     private: item.private,
     existing,
     name,
+    meta: item.additions.find((each) => each.uploader === uploader)?.meta,
     concealed,
   }
 }
@@ -237,7 +251,7 @@ function addExisting(attempt: Attempt, item: Item, content: Content): Outcome {
   if (wrongSize) return wrongSize
   // A token that has no scope adds for free what the account holds, as it always did.
   const budgets = origin?.own ? demandOf(attempt, item.size).budgets : []
-  const shortage = shortageToJoin(holding, budgets)
+  const shortage = shortageToJoin(holding, { uploader, budgets })
   if (shortage) return overQuota(op, shortage)
   const repair = content.damaged ? requestBytes(attempt) : undefined
   if (repair && repair.can !== 'pending') return repair

@@ -54,10 +54,11 @@ async function answers(deps: OperationDeps, calls: Call<Add>[], committed: Outco
   const described = detailed.length > 0 ? await describeAll(deps, detailed) : undefined
 
   async function added(item: Stored, { op, context }: Call<Add>): Promise<Answer> {
-    const { size, account, digest, name, concealed } = item
+    const { size, account, digest, name, meta, concealed } = item
     const details = op.details && {
       ...(item.existing && { existing: true as const }),
       ...(name !== undefined && { name }),
+      ...(meta && { meta }),
       ...(!concealed && { size, ...openingOf(deps, described?.get(entryId(account, digest)), item.private) }),
     }
     const result: Added = {
@@ -108,6 +109,7 @@ export const add = define<Add, Outcome>({
       size: optional(field.size('The bytes of the CAR')),
       existing: optional(field.flag('True if the account held it before this Add')),
       name: optional(field.name('Its label now. Only a key of the account is told')),
+      meta: optional(field.meta("The metadata of the caller's addition")),
       ...OPENING_FIELDS,
       ...RECEIPT,
     },

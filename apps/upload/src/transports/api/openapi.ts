@@ -3,6 +3,7 @@ import type { Fields, FieldType } from '#protocol'
 import type { Definition } from '../../operations/operation.ts'
 import type { Json } from './plain-json.ts'
 import { ERROR_FIELDS, FILE_FIELDS, inputOf, nameOf, resultsOf } from './shapes.ts'
+import { TOKEN_REQUEST, TOKEN_RESULT } from './tokens.ts'
 
 const ERRORS = {
   400: 'The request or a field is wrong, or conflicts with what is stored',
@@ -67,6 +68,7 @@ function pathOf(definition: Definition): Json {
 const PUT_FILE = {
   operationId: 'putFile',
   summary: 'Stores the body as a file of this name, with the CIDs that `carport add` gives it.',
+  description: 'Each query parameter `meta.<key>` gives one pair of its metadata.',
   tags: ['files'],
   parameters: [
     { name: 'name', in: 'path', required: true, schema: { type: 'string' } },
@@ -77,6 +79,14 @@ const PUT_FILE = {
     content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } },
   },
   responses: { 201: { description: 'It is stored', content: json(objectOf(FILE_FIELDS)) }, ...errors },
+}
+
+const POST_TOKEN = {
+  operationId: 'createToken',
+  summary: "Makes a token below the caller's, which ends with it.",
+  tags: ['tokens'],
+  requestBody: { required: true, content: json({ ...objectOf(TOKEN_REQUEST), additionalProperties: false }) },
+  responses: { 201: { description: 'The new token', content: json(objectOf(TOKEN_RESULT, 'ok/token')) }, ...errors },
 }
 
 export function describeApi(definitions: Iterable<Definition>, url: string): Json {
@@ -92,7 +102,11 @@ export function describeApi(definitions: Iterable<Definition>, url: string): Jso
     },
     servers: [{ url }],
     security: [{ token: [] }],
-    paths: { '/api/files/{name}': { put: PUT_FILE }, ...Object.fromEntries(paths) },
+    paths: {
+      '/api/files/{name}': { put: PUT_FILE },
+      '/api/tokens': { post: POST_TOKEN },
+      ...Object.fromEntries(paths),
+    },
     components: {
       securitySchemes: { token: { type: 'http', scheme: 'bearer', description: 'From `carport delegate --token`' } },
       schemas: { Error: objectOf(ERROR_FIELDS) },

@@ -1,4 +1,4 @@
-// `POST /api/<can>`
+// `POST /api/<can>`, and `POST /api/tokens`.
 import type { Context } from 'hono'
 import { isMap, malformed, printable, refuse } from '#protocol'
 import { type HttpEnv, readBody } from '#server'
@@ -8,6 +8,7 @@ import { bearerOf } from './bearer.ts'
 import type { InvokeDeps } from './invoke.ts'
 import type { Json } from './plain-json.ts'
 import { invokeByRoot } from './root-link.ts'
+import { createToken } from './tokens.ts'
 
 /** Far more than the fields of any operation. */
 const MOST_BYTES = 256 * 1024
@@ -23,10 +24,14 @@ export function fieldsOf(body: Uint8Array): Json {
   return isMap(fields) ? fields : malformed("The body must be a JSON object with the operation's fields, in UTF-8.")
 }
 
-export async function postOperation(c: Context<HttpEnv>, deps: InvokeDeps, client: string): Promise<Response> {
+export async function postOperation(
+  c: Context<HttpEnv>,
+  deps: InvokeDeps & { url: string },
+  client: string,
+): Promise<Response> {
   const can = c.req.path.slice('/api/'.length)
   const definition = OPERATIONS.get(can)
-  if (!definition) {
+  if (!definition && can !== 'tokens') {
     const message = `There is no operation "${printable(can)}". GET /api/openapi.json lists them.`
     return responseOf(replyWith(refuse('unknown-operation', {}, message)))
   }
@@ -38,9 +43,11 @@ export async function postOperation(c: Context<HttpEnv>, deps: InvokeDeps, clien
   const memory = deps.memoryPool.budget(client)
   try {
     const fields = fieldsOf(await readBody(c, MOST_BYTES, memory))
-    const reply = replyWith(
-      await invokeByRoot(deps, { bearer, client, requestId: c.get('requestId') }, definition, fields),
-    )
+    const caller = { bearer, client, requestId: c.get('requestId') }
+    const result = await (definition
+      ? invokeByRoot(deps, caller, definition, fields)
+      : createToken(deps, caller, fields))
+    const reply = replyWith(result, result.can === 'ok/token' ? 201 : undefined)
     memory.hold(reply.body.length)
     return responseOf(reply)
   } finally {

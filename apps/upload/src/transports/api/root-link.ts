@@ -23,7 +23,7 @@ export async function invokeByRoot(
   if (!TAKE_ROOT.includes(definition.can) || !isLink(root) || isContentLink(root))
     return invoke(deps, caller, definition, fields)
 
-  const listed = await invoke(deps, caller, storeList, { with: fields.with, root: fields.link, limit: 2 })
+  const listed = await invoke(deps, caller, storeList, { with: fields.with, root: fields.link })
   if (listed.can === 'error/unauthorized') {
     return refusal(
       'invalid',
@@ -31,7 +31,9 @@ export async function invokeByRoot(
     )
   }
   if (isRefusal(listed)) return listed
-  const [item, other] = listed.items as { link: string }[]
+  // With the scope `account`, each key that has added a CAR lists it.
+  const [item, ...rest] = listed.items as { link: string }[]
+  const other = rest.find(({ link }) => link !== item?.link)
   if (!item) return refusal('not-found', `No item of this key has the root CID ${root}.`)
   if (other) {
     return refusal(

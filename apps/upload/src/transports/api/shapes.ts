@@ -43,6 +43,7 @@ export const FILE_FIELDS: Fields = {
   root: optional(field.cid('The root of the CAR, if it has exactly one')),
   size: field.size('The bytes of the CAR'),
   name: field.name('As in the path'),
+  meta: optional(field.meta('That of the query and of the token')),
   url: optional(field.text('Of public content: the address to send to someone')),
   private: optional(field.flag('Whether the account holds it privately')),
 }
