@@ -5,6 +5,7 @@ const NAMES = [
   'adds',
   'kubo',
   'growth',
+  'meta',
   'blocks',
   's3',
   'replicas',

@@ -68,7 +68,10 @@ test('to ask for more than the caller has is 403, and a wrong field is 400', asy
     { meta: { a: 1 } },
   ]
   for (const fields of [...wrong, { budget: -1 }, { name: 'x' }]) {
-    expect(await mint(backend, fields)).toMatchObject({ http: 400, message: expect.stringMatching(new RegExp(`"${Object.keys(fields)}"`)) })
+    expect(await mint(backend, fields)).toMatchObject({
+      http: 400,
+      message: expect.stringMatching(new RegExp(`"${Object.keys(fields)}"`)),
+    })
   }
   expect(await mint(backend, { lifetime: 30 * 86_400 })).toMatchObject({ http: 201, expires: clock.time + DAY })
 })

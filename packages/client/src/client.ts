@@ -1,10 +1,12 @@
 import type { CID } from 'multiformats/cid'
 import pLimit from 'p-limit'
 import {
+  type AccountEvent,
   type AccountInfo,
   type DelegationRecord,
   formatProof,
   type Item,
+  type MetaChanges,
   type ShareRecord,
   type Signer,
   shareId,
@@ -37,9 +39,10 @@ import {
 import { Domains } from './domains.ts'
 import { toFile, toStream } from './download.ts'
 import { CarportError, reading } from './errors.ts'
+import { type EventOptions, events, type FollowOptions, followEvents } from './events.ts'
 import type { Features } from './features.ts'
 import { type ImportOptions, importDag } from './import/import.ts'
-import { entryOf, type ListOptions, list, parseItem, search } from './items.ts'
+import { entryOf, type ListOptions, list, metaField, parseItem, search, tokenField } from './items.ts'
 import { parseAddress, toLink } from './link.ts'
 import { Members } from './members.ts'
 import { inSlot, unlessAborted } from './net/retry.ts'
@@ -55,6 +58,7 @@ import { type ReadLinks, read, type ShareLink, type ShareOptions, share } from '
 import { beginSignup, finishSignup, type Signup, signupWithWallet } from './signup.ts'
 import { checkCapacity } from './upload/preflight.ts'
 import { ADD_OPTIONS, type AddOptions, abandon, type Stored, upload } from './upload/upload.ts'
+import { Webhooks } from './webhooks.ts'
 
 export type Account = Pick<AccountInfo, 'as' | 'used' | 'reserved' | 'limit' | 'keys' | 'erased'>
 
@@ -81,6 +85,7 @@ export class Client {
   readonly projects: Projects
   /** @internal */
   readonly features: Features
+  readonly webhooks: Webhooks
   readonly #session: Session
   readonly #verifier?: Endpoint
   readonly #packing = pLimit(PARALLEL_TRANSFERS)
@@ -97,6 +102,7 @@ export class Client {
     this.pins = new Pins(session)
     this.projects = new Projects(session)
     this.features = session.features
+    this.webhooks = new Webhooks(session)
     this.#session = session
     this.#verifier = verifier
   }
@@ -188,6 +194,7 @@ export class Client {
   /** @internal The first half of `add`: it refuses what the service plainly would, and packs the rest. */
   async pack(content: Content, options: AddOptions = {}): Promise<Car> {
     if (options.private) this.#session.require('privateItems')
+    metaField(this.#session, options.meta)
     return inSlot(this.#packing, options.signal, async () => {
       await checkCapacity(this.#session, content, options)
       return pack(content, options)
@@ -199,9 +206,9 @@ export class Client {
     return abandon(this.#session, car)
   }
 
-  /** What the account holds, newest first. A delegate sees what the delegating key holds. */
+  /** What the account holds, newest first. A delegate sees what its scope reaches, or else what the delegating key holds. */
   list(options: ListOptions = {}): Promise<Page> {
-    checkOptions('list', options, [...PAGE_OPTIONS, 'name', 'root'])
+    checkOptions('list', options, [...PAGE_OPTIONS, 'name', 'root', 'meta', 'token'])
     return list(this.#session, options)
   }
 
@@ -224,10 +231,17 @@ export class Client {
     return found
   }
 
-  /** Renames an item, or changes who can read it. */
-  async update(link: CID | string, changes: CallOptions & { name?: string; private?: boolean }): Promise<void> {
-    const { name, private: hidden, signal } = checkOptions('update', changes, ['name', 'private'])
-    const fields = { ...(name !== undefined && { name }), ...(hidden !== undefined && { private: hidden }) }
+  /** Renames an item, or changes who can read it, or sets pairs of its `meta`, where `null` deletes a key. */
+  async update(
+    link: CID | string,
+    changes: CallOptions & { name?: string; private?: boolean; meta?: MetaChanges },
+  ): Promise<void> {
+    const { name, private: hidden, meta, signal } = checkOptions('update', changes, ['name', 'private', 'meta'])
+    const fields = {
+      ...(name !== undefined && { name }),
+      ...(hidden !== undefined && { private: hidden }),
+      ...metaField(this.#session, meta, true),
+    }
     await this.#session.call({ can: 'account/update', link: toLink(link), ...fields }, 'ok/update', signal)
   }
 
@@ -282,12 +296,17 @@ export class Client {
     return { id, proof: formatProof(reading('bad-response', () => response.ucan(id))) }
   }
 
-  /** Removes a CAR from the account, whichever keys added it, unlinked ones too; or from one `key`. It need not be there. */
-  async remove(link: CID | string, options: CallOptions & { key?: string } = {}): Promise<void> {
-    const { key, signal } = checkOptions('remove', options, ['key'])
-    const wanted = toLink(link)
-    const from = (holder: string) => this.#session.perform({ can: 'store/remove', with: holder, link: wanted }, signal)
-    await (key === undefined ? this.#forEachKey(signal, from) : from(key))
+  /**
+   * Removes a CAR from the account, whichever keys added it, unlinked ones too; or from one `key`. It need not be there.
+   * With the ID of a `token`, it removes only what that added: the item stays if others have added it too.
+   */
+  async remove(link: CID | string, options: CallOptions & { key?: string; token?: CID | string } = {}): Promise<void> {
+    const { key, token, signal } = checkOptions('remove', options, ['key', 'token'])
+    const fields = { link: toLink(link), ...tokenField(this.#session, token) }
+    const from = (holder: string) => this.#session.perform({ can: 'store/remove', with: holder, ...fields }, signal)
+    await (key === undefined && token === undefined
+      ? this.#forEachKey(signal, from)
+      : from(key ?? this.#session.keyring.owner))
   }
 
   /** The bytes of a CAR. The stream fails at its end, with `corrupt`, unless they match the link. */
@@ -339,12 +358,11 @@ export class Client {
     return revoke(this.#session, proof, signal)
   }
 
-  /** The account's live delegations that were recorded, by whichever device. */
-  async delegations(options: PageOptions = {}): Promise<Page<DelegationRecord>> {
-    checkOptions('delegations', options, PAGE_OPTIONS)
-    return pageOf(
-      await this.#session.call({ can: 'account/delegations', ...paging(options) }, 'ok/delegations', options.signal),
-    )
+  /** The account's live delegations that were recorded, by whichever device. With `ended`, the revoked ones instead. */
+  async delegations(options: PageOptions & { ended?: boolean } = {}): Promise<Page<DelegationRecord>> {
+    checkOptions('delegations', options, [...PAGE_OPTIONS, 'ended'])
+    const fields = { ...paging(options), ...(options.ended && { ended: true }) }
+    return pageOf(await this.#session.call({ can: 'account/delegations', ...fields }, 'ok/delegations', options.signal))
   }
 
   /** Revokes a recorded delegation by its ID, from any device. */
@@ -353,6 +371,17 @@ export class Client {
     const ucan = parseAddress(String(id))?.cid
     if (!ucan) throw new CarportError('invalid', 'That is not the ID of a delegation.')
     await this.#session.call({ can: 'account/undelegate', ucan }, 'ok/undelegate', signal)
+  }
+
+  /** The changes to the account of the last 30 days, oldest first. */
+  events(options: EventOptions = {}): Promise<Page<AccountEvent>> {
+    checkOptions('events', options, [...PAGE_OPTIONS, 'after', 'since', 'newestFirst'])
+    return events(this.#session, options)
+  }
+
+  /** Those events, and then each new one. It misses none, outlasts outages, and ends with its `signal`. */
+  followEvents(options: FollowOptions = {}): AsyncGenerator<AccountEvent> {
+    return followEvents(this.#session, checkOptions('followEvents', options, ['after', 'since']))
   }
 
   /** Closes the WebSocket, which would keep Node running. A later call opens it again. */

@@ -25,6 +25,8 @@ export const FEATURES = {
   addDetails: { operation: 'account/update', purpose: 'describe what was added' },
   abandon: { operation: 'account/update', purpose: 'abandon an upload' },
   accountChanges: { operation: 'confirm/delete', purpose: 'change the address of an account, or delete it' },
+  scopes: { operation: 'account/events', purpose: 'give a token a scope, or tell what it added' },
+  meta: { operation: 'account/events', purpose: 'keep metadata' },
   confirmations: { operation: 'confirm/unlink', purpose: 'confirm a change by mail' },
 } as const
 

@@ -2,20 +2,24 @@
 
 export type { BlobLike, PathEntry } from '#dag'
 export {
+  type AccountEvent,
   type DelegationRecord,
   type DnsRecord,
   generateKey,
   type Item,
   type MemberRole,
+  type Meta,
   type Pin,
   type PinStatus,
   type Project,
   type ProjectDomain,
   type ProjectMember,
+  type Scope,
   type ShareRecord,
   type Signer,
   type TrashItem,
   type Version,
+  type Webhook,
   walletSigner,
   webCryptoSigner,
 } from '#protocol'
@@ -27,6 +31,7 @@ export type { Car, Content, PackOptions } from './content/pack.ts'
 export type { Ability, DelegateOptions, Delegation, TokenOptions } from './delegation.ts'
 export { DnsRecordError, type Domains } from './domains.ts'
 export { CarportError, type CarportErrorCode } from './errors.ts'
+export type { EventOptions, FollowOptions } from './events.ts'
 export type { ImportOptions } from './import/import.ts'
 export { type ListPinsOptions, listPins, type RemotePin } from './import/pins.ts'
 export type { ListOptions } from './items.ts'
@@ -47,3 +52,4 @@ export type { ReadLinks, ShareLink, ShareOptions } from './sharing.ts'
 export type { Signup } from './signup.ts'
 export { openPath, pack } from './standalone.ts'
 export type { AddOptions, Stored } from './upload/upload.ts'
+export type { NewWebhook, Webhooks } from './webhooks.ts'

@@ -1,6 +1,6 @@
 // Finding what an account holds.
 import type { CID } from 'multiformats/cid'
-import { type Item, isContentLink, LIMITS, printable } from '#protocol'
+import { type Item, isContentLink, LIMITS, type Meta, metaProblem, printable } from '#protocol'
 import { CarportError, hasCode } from './errors.ts'
 import { parseAddress, toLink } from './link.ts'
 import type { CallOptions } from './options.ts'
@@ -12,6 +12,25 @@ export interface ListOptions extends PageOptions {
   name?: string
   /** Only the CARs with this root. */
   root?: CID | string
+  /** Only the items that have all these pairs. */
+  meta?: Meta
+  /** Only what the token with this ID, or one below it, added. */
+  token?: CID | string
+}
+
+/** The field `meta` of an operation. It is checked here too, so that nothing is read or packed in vain. */
+export function metaField<Pairs>(session: Session, meta: Pairs | undefined, deletions = false): { meta?: Pairs } {
+  if (meta === undefined) return {}
+  session.require('meta')
+  const problem = metaProblem(meta, { deletions })
+  if (problem) throw new CarportError('invalid', `The metadata ${problem}.`)
+  return { meta }
+}
+
+export function tokenField(session: Session, token: CID | string | undefined): { token?: CID } {
+  if (token === undefined) return {}
+  session.require('scopes')
+  return { token: toCid(token) }
 }
 
 type Named = Pick<Item, 'link' | 'root' | 'name' | 'kind'>
@@ -20,7 +39,7 @@ const folded = (text: string): string => text.normalize('NFC').toLowerCase()
 
 export const nameHolds = ({ name = '' }: Named, text: string): boolean => folded(name).includes(folded(text))
 
-function toRoot(given: CID | string): CID {
+function toCid(given: CID | string): CID {
   const root = parseAddress(String(given))?.cid
   if (!root) throw new CarportError('invalid', `"${printable(String(given), 80)}" is not a CID.`)
   return root
@@ -31,14 +50,15 @@ export async function list(session: Session, options: ListOptions): Promise<Page
   const { signal } = options
   // The service compares composed names, and those are the shorter ones.
   const name = options.name?.normalize()
-  const root = options.root === undefined ? undefined : toRoot(options.root)
+  const root = options.root === undefined ? undefined : toCid(options.root)
   if (root) session.require('listFilters')
   if (name && [...name].length > LIMITS.nameCharacters) return { items: [] }
   // Version 0.1 has no filters.
   const filters = session.supports('listFilters') ? { ...(name && { name }), ...(root && { root }) } : undefined
+  const additions = { ...metaField(session, options.meta), ...tokenField(session, options.token) }
   const can = isDelegate ? 'store/list' : 'account/list'
   for (let { cursor } = options; ; ) {
-    const operation = { can, with: owner, ...filters, ...paging({ ...options, cursor }) } as const
+    const operation = { can, with: owner, ...filters, ...additions, ...paging({ ...options, cursor }) } as const
     const page = expectResult(await session.perform(operation, signal), 'ok/list')
     const items = name && !filters ? page.items.filter((item) => nameHolds(item, name)) : page.items
     cursor = page.cursor
@@ -113,7 +133,12 @@ export async function theOnly<Row extends Named>(
   return found
 }
 
+function placeOf({ keyring: { isDelegate, scope } }: Session): string {
+  if (!isDelegate || scope === 'account') return 'this account'
+  return scope === 'own' ? 'what this token has added' : "the delegating key's storage"
+}
+
 export function search(session: Session, wanted: Exclude<Wanted, { link: CID }>, options: CallOptions): Promise<Item> {
   const rows = rowsOf((page) => list(session, { ...wanted, ...page, ...options }))
-  return theOnly(rows, wanted, session.keyring.isDelegate ? "the delegating key's storage" : 'this account')
+  return theOnly(rows, wanted, placeOf(session))
 }

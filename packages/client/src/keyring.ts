@@ -1,4 +1,14 @@
-import { appliedCaveats, type Capability, covers, DAY, isKeyDid, termsOf, type Ucan } from '#protocol'
+import {
+  appliedCaveats,
+  type Capability,
+  covers,
+  DAY,
+  isKeyDid,
+  type Scope,
+  scopeOf,
+  termsOf,
+  type Ucan,
+} from '#protocol'
 import { CarportError } from './errors.ts'
 import { unlessAborted } from './net/retry.ts'
 
@@ -14,7 +24,10 @@ const endOf = (ucan: Ucan): number => ucan.expires ?? Number.MAX_SAFE_INTEGER
 
 function describe(capability: Capability, unlimited = ''): string {
   const { can, fields } = termsOf(capability)
-  const limits = Array.from(fields, ([name, value]) => `${name} ${value}`).join(', ')
+  const limits = Array.from(
+    fields,
+    ([name, value]) => `${name} ${name === 'meta' ? JSON.stringify(value) : value}`,
+  ).join(', ')
   return limits ? `${can} (${limits})` : can + unlimited
 }
 
@@ -29,6 +42,8 @@ export class Keyring {
   /** The key whose storage this one works on: itself, or the one that delegated to it. */
   readonly owner: string
   readonly isDelegate: boolean
+  /** Of the delegation that it holds. */
+  readonly scope?: Scope
   /** The service's DID, and its former ones. */
   readonly #granters: readonly string[]
   readonly #proofs: Set<Ucan>
@@ -43,6 +58,7 @@ export class Keyring {
     const delegation = proofs.find(({ issuer }) => !granters.includes(issuer))
     this.owner = (delegation && ownerOf(delegation)) ?? did
     this.isDelegate = this.owner !== did
+    this.scope = delegation?.capabilities.map((held) => scopeOf(termsOf(held))).find(Boolean)
     this.#granters = granters
     this.#proofs = new Set(proofs)
     this.#authorize = authorize

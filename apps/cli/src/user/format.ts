@@ -26,6 +26,11 @@ export function formatTable(rows: string[][]): string[] {
   )
 }
 
+export const formatMeta = (meta: Record<string, string>): string =>
+  Object.entries(meta)
+    .map((pair) => pair.join('='))
+    .join(' ')
+
 export const plural = (count: number, thing: string): string => `${count} ${thing}${count === 1 ? '' : 's'}`
 
 /** `detail` goes where a terminal is wide enough. */

@@ -3,6 +3,7 @@ import { addAccessCommands } from './usage/access.ts'
 import { addAccountCommands } from './usage/account.ts'
 import { addContentCommands } from './usage/content.ts'
 import type { Define, Definition, Parent } from './usage/define.ts'
+import { addEventCommands } from './usage/events.ts'
 import { addIpfsCommands } from './usage/ipfs.ts'
 import { addProjectCommands } from './usage/projects.ts'
 
@@ -21,6 +22,7 @@ const GROUPS: [heading: string, addCommands: (define: Define) => void][] = [
   ['Your projects:', addProjectCommands],
   ['IPFS:', addIpfsCommands],
   ['Access for others:', addAccessCommands],
+  ['Activity:', addEventCommands],
 ]
 
 export function addUserCommands(program: Command): void {

@@ -1,7 +1,7 @@
 // The delegations of an account: those in this device's profile, and those that the service has on record.
 import type { Client, DelegationRecord } from '#client'
 import { hasCode, rowsOf } from '#client/internal'
-import { type Capability, parseProof } from '#protocol'
+import { type Capability, parseProof, takesScope } from '#protocol'
 import type { Issued } from './profile.ts'
 
 export interface KnownDelegation {
@@ -20,9 +20,15 @@ export interface KnownDelegation {
 }
 
 function fromRecord(record: DelegationRecord): KnownDelegation {
-  const { ucan, name, issuer, audience, abilities, size, budget, used, expires = 0 } = record
-  const limits = { ...(size !== undefined && { size }), ...(budget !== undefined && { budget }) }
-  const capabilities = abilities.map((can) => ({ can, with: issuer, ...(can === 'store/add' && limits) }))
+  const { ucan, name, issuer, audience, abilities, size, budget, scope, project, meta, used, expires = 0 } = record
+  const limits = { ...(size !== undefined && { size }), ...(budget !== undefined && { budget }), ...(meta && { meta }) }
+  const capabilities = abilities.map((can) => ({
+    can,
+    with: issuer,
+    ...(project && { project }),
+    ...(scope && takesScope(can) && { scope }),
+    ...(can === 'store/add' && limits),
+  }))
   return { id: String(ucan), name, from: issuer, to: audience, capabilities, expires, state: 'active', used }
 }
 

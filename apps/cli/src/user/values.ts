@@ -23,3 +23,14 @@ export function parseTime(name: string, text?: string): number | undefined {
     `${name} must be a time such as "2026-12-21 08:30", or 12h for so long ago, not "${text}".`,
   )
 }
+
+/** The values of `--meta`. */
+export function parseMeta(pairs: string[] | undefined): Record<string, string> | undefined {
+  const entries = pairs?.map((pair): [string, string] => {
+    const at = pair.indexOf('=')
+    if (at < 1) throw new Failure('usage', `--meta must be key=value, not "${pair}".`)
+    return [pair.slice(0, at), pair.slice(at + 1)]
+  })
+  if (entries && new Map(entries).size < entries.length) throw new Failure('usage', '--meta names a key twice.')
+  return entries && Object.fromEntries(entries)
+}

@@ -123,12 +123,18 @@ test('a private address is refused, also behind a name, and webhooks are off unl
   expect(hook).toMatchObject({ can: 'error/invalid', message: expect.stringMatching(/CARPORT_ALLOW_NETWORKS/) })
   const named = receiver.url.replace('127.0.0.1', 'localhost')
   for (const url of ['file:///hook', 'hook', named.replace('//', '//user:password@'), named + 'a'.repeat(2048)]) {
-    expect(await owner.run('webhook/add', { url })).toMatchObject({ can: 'error/invalid', message: expect.stringMatching(/"url"/) })
+    expect(await owner.run('webhook/add', { url })).toMatchObject({
+      can: 'error/invalid',
+      message: expect.stringMatching(/"url"/),
+    })
   }
   await owner.run('webhook/add', { url: named })
   await store('a')
   await deliver()
-  expect([receiver.seen, await list()]).toMatchObject([[], [{ last: { error: expect.stringMatching(/localhost is not a public address/) } }]])
+  expect([receiver.seen, await list()]).toMatchObject([
+    [],
+    [{ last: { error: expect.stringMatching(/localhost is not a public address/) } }],
+  ])
   const refusal = await (await replica({ webhooks: false })).user(owner).run('webhook/add', { url: named })
   expect(refusal.message).toMatch(/CARPORT_WEBHOOKS/)
 })

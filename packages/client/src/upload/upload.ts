@@ -1,9 +1,20 @@
 import type { CID } from 'multiformats/cid'
 import type { LimitFunction } from 'p-limit'
-import { type Add, type Added, type Item, LIMITS, MINUTE, type NeedParts, type NeedUpload, SECOND } from '#protocol'
+import {
+  type Add,
+  type Added,
+  type Item,
+  LIMITS,
+  type Meta,
+  MINUTE,
+  type NeedParts,
+  type NeedUpload,
+  SECOND,
+} from '#protocol'
 import type { Car, PackOptions } from '../content/pack.ts'
 import { CarportError, hasCode, isTransient } from '../errors.ts'
 import type { Features } from '../features.ts'
+import { metaField } from '../items.ts'
 import { Backoff } from '../net/retry.ts'
 import { isWebUrl } from '../service.ts'
 import { expectResult, type Session } from '../session.ts'
@@ -13,9 +24,11 @@ import { Sender, UploadRejected } from './sender.ts'
 export interface AddOptions extends PackOptions {
   /** Withhold it from all but the account. It is a `conflict` if the account has it publicly: see `update`. */
   private?: boolean
+  /** Metadata, which `list` can search. The pairs of a token win. */
+  meta?: Meta
 }
 
-export const ADD_OPTIONS = ['name', 'car', 'wrap', 'private', 'onProgress']
+export const ADD_OPTIONS = ['name', 'car', 'wrap', 'private', 'meta', 'onProgress']
 
 export interface Stored {
   /** The CID of the CAR's bytes: what Carport knows it by. */
@@ -26,6 +39,8 @@ export interface Stored {
   size: number
   /** What the account calls it, which is the earlier name if it had the item already. */
   name?: string
+  /** What this key or token has said of it. */
+  meta?: Meta
   /** False if the service had the bytes already. */
   uploaded: boolean
   /** Of public content that opens: the address to send to someone. */
@@ -93,12 +108,13 @@ function storedOf(
   { uploaded, repaired }: { uploaded: boolean; repaired: boolean },
 ): Stored {
   const { link, root, size } = car
-  const { url, unopenable, name = operation.name } = result
+  const { url, meta, unopenable, name = operation.name } = result
   // The service also says `existing` to the Add that follows this call's own upload.
   const existing = result.existing && (!uploaded || repaired || name !== operation.name)
   return {
     ...{ link, root, size, name, uploaded },
     ...(isWebUrl(url) && { url }),
+    ...(meta && { meta }),
     ...(unopenable && { unopenable }),
     ...(result.private && { private: true }),
     ...(existing && { existing }),
@@ -125,6 +141,7 @@ export async function upload(session: Session, slots: LimitFunction, car: Car, o
   const operation: Add = {
     ...addOperation(session.keyring.owner, car),
     ...(options.private && { private: true }),
+    ...metaField(session, options.meta),
     ...partFields(session.features, size),
     ...(session.features.keepsNames && { keepName: true }),
     ...(session.supports('addDetails') && { details: true }),

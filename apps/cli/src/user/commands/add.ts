@@ -9,13 +9,14 @@ import { BatchProgress, showProgress } from '../progress.ts'
 import { type Action, report } from '../run.ts'
 import { openSource, type SourceOptions } from '../sources.ts'
 import { printStored, storePrivately } from '../stored.ts'
+import { parseMeta } from '../values.ts'
 
 /** Paths in progress at once: enough to fill requests, and few enough that Ctrl-C leaves little reserved. */
 const CONCURRENCY = 250
 
 const titleOf = (path: string): string => (path === '-' ? 'standard input' : path)
 
-export const add: Action<SourceOptions & { origin?: string[]; private?: boolean }> = async (
+export const add: Action<SourceOptions & { origin?: string[]; private?: boolean; meta?: string[] }> = async (
   terminal,
   paths,
   options,
@@ -24,6 +25,7 @@ export const add: Action<SourceOptions & { origin?: string[]; private?: boolean 
   if (paths.indexOf('-') !== paths.lastIndexOf('-'))
     throw new Failure('usage', 'Standard input can be added only once.')
   const connected = await connection(terminal, options)
+  const meta = parseMeta(options.meta)
   const { client, session } = connected
   if (options.private) session.require('privateItems')
   const maxBytes = paths.includes('-') ? await maxStreamBytes(session) : largestCar(session)
@@ -58,7 +60,7 @@ export const add: Action<SourceOptions & { origin?: string[]; private?: boolean 
       }
       if (options.origin) throw new Failure('usage', '--origin goes with a CID.')
       const source = await openSource(terminal, path, options, maxBytes)
-      const transfer = { private: options.private, signal, onProgress: watch(path, index) }
+      const transfer = { private: options.private, meta, signal, onProgress: watch(path, index) }
       const car = await client.pack(source.content, { ...source.options, ...transfer })
       // Only an explicit name renames an existing item.
       const addCar = () => client.add(car, { ...transfer, name: options.name })

@@ -49,7 +49,9 @@ export const revoke: Action = async (terminal, [given = ''], options) => {
     return terminal.print({ id }, `Ended the share link ${id}`)
   }
 
-  const { id, proof } = named ?? (await byProof(given, known))
+  // A token that a token has made is on record, but in no list.
+  const unlisted = /^bafyrei[a-z2-7]{52}$/.test(given.trim()) ? { id: given.trim(), proof: undefined } : undefined
+  const { id, proof } = named ?? unlisted ?? (await byProof(given, known))
   await (proof ? client.revoke(proof) : client.undelegate(id))
   if (login && proof) {
     const { identity } = parseProof(proof)

@@ -9,10 +9,12 @@ import { removePins, unfinishedPinsOf } from '../pins.ts'
 import { type Action, report } from '../run.ts'
 import type { Terminal } from '../terminal.ts'
 import { parseTime } from '../values.ts'
+import { removeAllOfToken } from './rm-token.ts'
 
 async function removeItems(terminal: Terminal, connected: Connection, items: string[]): Promise<void> {
   const { client, session } = connected
-  const { isDelegate } = session.keyring
+  const { isDelegate, scope } = session.keyring
+  const holder = scope ? (scope === 'own' ? 'This token' : 'The account') : 'The key that delegated'
   // What names no item may name pins that have none yet.
   const pins = new Map<string, Pin[]>()
   const links = await linksOf(terminal, items, (item) =>
@@ -31,12 +33,9 @@ async function removeItems(terminal: Terminal, connected: Connection, items: str
         if (!isDelegate || !hasCode(error, 'unauthorized')) throw error
       })
       if (held === false)
-        throw new Failure(
-          'not-found',
-          isDelegate ? 'The key that delegated does not hold it.' : 'It is not in this account.',
-        )
+        throw new Failure('not-found', isDelegate ? `${holder} does not hold it.` : 'It is not in this account.')
       await client.remove(link)
-      terminal.print({ link, held }, `Removed ${link}${held ? '' : ', if the key that delegated held it'}`)
+      terminal.print({ link, held }, `Removed ${link}${held ? '' : `, if ${holder.toLowerCase()} held it`}`)
     } catch (error) {
       report(terminal, error, { link })
     }
@@ -62,13 +61,15 @@ async function removeAllOf(terminal: Terminal, { client, session }: Connection, 
   if (found === 0 && !terminal.json) terminal.note(`That key holds nothing${since ? ' from since then' : ''}.`)
 }
 
-export const rm: Action<{ key?: string; since?: string }> = async (terminal, items, options) => {
-  const { key } = options
-  if (items.length > 0 === (key !== undefined)) throw new Failure('usage', 'Give either items to remove, or --key.')
-  if (key === undefined && options.since !== undefined) throw new Failure('usage', '--since goes with --key.')
+export const rm: Action<{ key?: string; token?: string; since?: string }> = async (terminal, items, options) => {
+  const { key, token } = options
+  if ([items[0], key, token].filter((given) => given !== undefined).length !== 1)
+    throw new Failure('usage', 'Give either items to remove, or --key, or --token.')
+  if (items.length > 0 && options.since !== undefined) throw new Failure('usage', '--since goes with --key or --token.')
   if (key !== undefined && !isKeyDid(key))
     throw new Failure('usage', 'That is not the did:key of a key. `carport keys` lists them.')
   const since = parseTime('--since', options.since)
   const connected = await connection(terminal, options)
+  if (token !== undefined) return removeAllOfToken(terminal, connected, token, since)
   await (key ? removeAllOf(terminal, connected, key, since) : removeItems(terminal, connected, items))
 }

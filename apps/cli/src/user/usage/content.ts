@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from 'commander'
 import { GET, withGetOptions } from '../commands/get-options.ts'
 import { withPackOptions } from '../commands/pack-options.ts'
-import { type Define, ITEM } from './define.ts'
+import { type Define, ITEM, repeated } from './define.ts'
 
 export function count(text: string): number {
   if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('It must be a whole number, 1 or more.')
@@ -24,10 +24,12 @@ export function addContentCommands(define: Define): void {
   })
     .option('--name <text>', 'the name in lists (default: that of the path)')
     .option('--private', 'only for this account, and for those it gives a share link')
-  add.option('--origin <multiaddr>', 'with a CID: a peer that has it (repeatable)', (one, all: string[] = []) => [
-    ...all,
-    one,
-  ])
+  add
+    .option('--origin <multiaddr>', 'with a CID: a peer that has it (repeatable)', (one, all: string[] = []) => [
+      ...all,
+      one,
+    ])
+    .option('--meta <key=value>', 'a pair of metadata; repeat it for more', repeated)
   withPackOptions(add)
   define({
     usage: 'ls [text]',
@@ -38,11 +40,12 @@ export function addContentCommands(define: Define): void {
     load: async () => (await import('../commands/ls.ts')).ls,
   })
     .option('--limit <count>', 'no more than so many', count)
+    .option('--meta <key=value>', 'only the items with this pair; repeat it for more', repeated)
     .option('--trash', 'what was removed and can be restored, oldest first')
   withGetOptions(define({ ...GET, load: async () => (await import('../commands/get.ts')).get }))
   define({
     usage: 'set <item>',
-    summary: 'rename an item, or make it private or public',
+    summary: 'rename an item, make it private or public, or change its metadata',
     details: ITEM,
     examples: ['carport set photo.jpg --private', 'carport set bafy… --name holiday.jpg'],
     load: async () => (await import('../commands/set.ts')).set,
@@ -50,6 +53,8 @@ export function addContentCommands(define: Define): void {
     .option('--name <text>', 'the name in lists')
     .option('--private', 'only for this account, and for those it gives a share link')
     .option('--public', 'for whoever knows a CID')
+    .option('--meta <key=value>', 'set a pair of its metadata; repeat it for more', repeated)
+    .option('--unset-meta <key>', 'delete a pair', repeated)
   define({
     usage: 'rm [item...]',
     summary: 'move items to the trash, whichever device added them',
@@ -58,7 +63,8 @@ export function addContentCommands(define: Define): void {
     load: async () => (await import('../commands/rm.ts')).rm,
   })
     .option('--key <key>', 'all that this key and its delegates added, in place of items')
-    .option('--since <time>', 'with --key: only since "2026-12-21 08:30", or 12h ago')
+    .option('--token <name or ID>', 'all that this token, and those below it, added')
+    .option('--since <time>', 'with --key or --token: only since "2026-12-21 08:30", or 12h ago')
   define({
     usage: 'restore [item...]',
     summary: 'bring items back from the trash',

@@ -21,3 +21,6 @@ export interface Parent {
 export type Define = (definition: Definition) => Command
 
 export const ITEM = 'An item is a CAR CID, a root CID, a URL with either, or a name that only one item has.'
+
+/** For an option that may be given several times. */
+export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value]

@@ -98,5 +98,5 @@ test('past the limit of a day tokens are refused first, and nothing stops a remo
   const newer = await upload.join(owner.as)
   expect(await newer.run('account/unlink', { key: owner.did })).toMatchObject({ can: 'ok/unlink' })
   upload.clock.advance(DAY)
-  expect(await newer.run('account/restore', { link: car.link })).toMatchObject({ can: 'ok/restore' })
+  expect(await newer.add(content())).toMatchObject({ can: 'need/upload' })
 })

@@ -96,10 +96,15 @@ test("a token's meta wins over its bearer's, and over that of the tokens below i
 test('meta is checked, changed pair by pair, and survives a thief who adds and removes the item again', async () => {
   const { owner, token, list } = await setUp()
   for (const meta of [[], { a: 1 }, { a: null }, { '': 'a' }, { a: '\0' }, { a: 'é'.repeat(2048) }]) {
-    expect(await owner.add(content(), { meta })).toMatchObject({ can: 'error/invalid', message: expect.stringMatching(/"meta"/) })
+    expect(await owner.add(content(), { meta })).toMatchObject({
+      can: 'error/invalid',
+      message: expect.stringMatching(/"meta"/),
+    })
   }
   const car = await owner.store(content(), { meta: { a: 'x'.repeat(4093), b: '2' } })
-  expect(await owner.run('account/update', { link: car.link, meta: { c: '3' } })).toMatchObject({ message: expect.stringMatching(/4096/) })
+  expect(await owner.run('account/update', { link: car.link, meta: { c: '3' } })).toMatchObject({
+    message: expect.stringMatching(/4096/),
+  })
   await owner.run('account/update', { link: car.link, meta: { a: null, c: '"3"' } })
   const thief = await token({ meta: { b: 'stolen' } })
   await thief.remove(car)
