@@ -15,6 +15,8 @@ const NAMES = [
   'start',
   'memory',
   'fairness',
+  'versions',
+  'projects',
 ]
 const asked = process.argv.length > 2 ? process.argv.slice(2) : ['adds']
 const names = asked.includes('all') ? NAMES : asked

@@ -10,6 +10,7 @@ function probeFor(session: Session, capability: Capability): Capability | undefi
   const { can, fields } = termsOf(capability)
   const { budget: _, ...caveats } = Object.fromEntries(fields)
   const covered = { can, with: capability.with, ...caveats }
+  if (can === 'project/get' && fields.has('project')) return covered
   if (can === 'store/list') return { limit: 1, ...covered }
   if (can === 'store/get' || can === 'account/read') return { link: NOTHING, ...covered }
   if (can === 'store/remove') return fields.has('link') ? undefined : { ...covered, link: NOTHING }

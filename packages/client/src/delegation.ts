@@ -8,6 +8,7 @@ import {
   isKeyDid,
   issue,
   type Operation,
+  PROJECT_ABILITIES,
   parseKey,
   parseProof,
   printable,
@@ -17,16 +18,23 @@ import {
 import { CarportError, reading } from './errors.ts'
 import { toLink } from './link.ts'
 import type { CallOptions } from './options.ts'
+import { findProject } from './projects/find.ts'
+import { referenceWith } from './projects/reference.ts'
 import { expectResult, type Session } from './session.ts'
 import { checkLifetime } from './sharing.ts'
 
 const ABILITIES = [...STORE_ABILITIES, 'account/read'] as const
 
-export type Ability = (typeof ABILITIES)[number]
+export type Ability = (typeof ABILITIES)[number] | ProjectAbility
+type ProjectAbility = keyof typeof PROJECT_ABILITIES
+
+const isForProject = (ability: string): ability is ProjectAbility => Object.hasOwn(PROJECT_ABILITIES, ability)
 
 export interface DelegationTerms extends CallOptions {
   /** `['store/add']` unless given. */
   can?: readonly Ability[]
+  /** Only this project. `can` is then `push`, `pull` or both, and `['push']` unless given. */
+  project?: string
   /** Only this CAR. */
   link?: CID | string
   /** The largest CAR that may be added, in bytes. It limits each Add, not their sum. */
@@ -51,7 +59,18 @@ export interface TokenOptions extends DelegationTerms {
   token: true
 }
 
-export const DELEGATE_OPTIONS = ['to', 'token', 'can', 'link', 'size', 'budget', 'lifetime', 'name', 'record']
+export const DELEGATE_OPTIONS = [
+  'to',
+  'token',
+  'can',
+  'project',
+  'link',
+  'size',
+  'budget',
+  'lifetime',
+  'name',
+  'record',
+]
 
 export interface Delegation {
   id: CID
@@ -64,8 +83,11 @@ export interface Delegation {
   token?: string
 }
 
-function problemWith(can: readonly Ability[], { link, size, budget }: DelegationTerms): string | undefined {
-  const unknown = can.find((ability) => !ABILITIES.includes(ability))
+function problemWith(can: readonly Ability[], { project, link, size, budget }: DelegationTerms): string | undefined {
+  if (project === undefined && can.some(isForProject)) return 'push and pull need a project.'
+  if (project !== undefined && (link !== undefined || !can.every(isForProject)))
+    return 'A delegation for a project can only push and pull.'
+  const unknown = can.find((ability) => !isForProject(ability) && !ABILITIES.includes(ability))
   if (unknown !== undefined) return `"${printable(unknown)}" is none of ${ABILITIES.join(', ')}.`
   if (can.length === 0) return 'A delegation needs at least one ability.'
   if (link !== undefined && can.includes('store/list')) return 'store/list cannot be limited to one link.'
@@ -77,9 +99,25 @@ function problemWith(can: readonly Ability[], { link, size, budget }: Delegation
   return undefined
 }
 
+/** They name the project by its ID, so they outlast a rename and do not pass to another project of that name. */
+async function projectCapabilities(session: Session, can: readonly Ability[], reference: string, signal?: AbortSignal) {
+  const { id, name, role } = await findProject(session, referenceWith(reference), signal)
+  if (role === 'read') throw new CarportError('unauthorized', `Only those who may push to ${name} can delegate it.`)
+  const abilities = new Set(can.filter(isForProject).flatMap((ability) => PROJECT_ABILITIES[ability]))
+  return Array.from(abilities, (ability): Capability => ({ can: ability, with: session.keyring.owner, project: id }))
+}
+
 async function issueTo(session: Session, to: string, terms: DelegationTerms): Promise<Ucan> {
   const { keyring, signer } = session
-  const { can = ['store/add'], link, size, budget, lifetime = DAY, signal } = terms
+  const {
+    project,
+    can = [project === undefined ? 'store/add' : 'push'],
+    link,
+    size,
+    budget,
+    lifetime = DAY,
+    signal,
+  } = terms
   const problem = problemWith(can, terms)
   if (problem) throw new CarportError('invalid', problem)
   checkLifetime(lifetime)
@@ -88,13 +126,14 @@ async function issueTo(session: Session, to: string, terms: DelegationTerms): Pr
   // An older service would honour neither.
   if (budget !== undefined) session.require('budgets')
   if (can.includes('account/read')) session.require('privateItems')
-  const capabilities: Capability[] = [...new Set(can)].map((ability) => ({
+  const forItems: Capability[] = [...new Set(can)].map((ability) => ({
     can: ability,
     with: keyring.owner,
     ...(link !== undefined && { link: toLink(link) }),
     ...(size !== undefined && ability === 'store/add' && { size }),
     ...(budget !== undefined && ability === 'store/add' && { budget }),
   }))
+  const capabilities = project === undefined ? forItems : await projectCapabilities(session, can, project, signal)
   // A delegation ends with the proof that it rests on.
   const found = capabilities.map((wanted) => keyring.proofFor(wanted, { until: Date.now() + lifetime, signal }))
   const proofs = [...new Set(await Promise.all(found))].filter((proof) => proof !== undefined)

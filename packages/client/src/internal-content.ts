@@ -1,10 +1,10 @@
 // What our own apps need to pack, read and write content.
 export { type CopyingBlob, isUnsafeName, type Part, type PathEntry, rangesOf, readParts, sizeOf, toBlob } from '#dag'
-export type { DagNode, Entry } from './content/dag.ts'
+export { type DagNode, type Entry, resolvePath, rethrow } from './content/dag.ts'
 export { leastCarSize } from './content/pack.ts'
 export { dataOf, unpack } from './content/unpack.ts'
 export { type CarSource, download, linkAt } from './download.ts'
-export { type Address, parseAddress, toLink } from './link.ts'
+export { type Address, namesInUrl, parseAddress, toLink } from './link.ts'
 export { Backoff } from './net/retry.ts'
 export { Gateway, type Target } from './open/gateway.ts'
 export { type FolderEntry, type Opened, openPath } from './open/open.ts'

@@ -14,7 +14,7 @@ export { type Fetched, type Network, useNetwork } from './net/network.ts'
 export { NetworkError, networkError } from './net/network-error.ts'
 export { CONNECT_OPTIONS, type HttpRequest, type HttpResponse, nodeRequest, type Send } from './net/node-http.ts'
 export { abortable } from './net/retry.ts'
-export { pagesOf, rowsOf } from './pages.ts'
+export { pagesOf, paging, rowsOf } from './pages.ts'
 export {
   RateEstimator,
   type TransferRate,
@@ -22,5 +22,6 @@ export {
 export { baseUrl, discover, type Endpoints, findInbox } from './service.ts'
 export type { Session } from './session.ts'
 export { formatSize } from './size.ts'
+export { decodeText } from './text.ts'
 export { largestCar, maxStreamBytes } from './upload/preflight.ts'
 export { addOperation } from './upload/upload.ts'

@@ -41,6 +41,8 @@ function unescaped(name: string): string {
 
 const namesIn = (path: string): string[] => path.split('/').filter((name) => name !== '' && name !== '.')
 
+export const namesInUrl = (path: string): string[] => namesIn(path).map(unescaped)
+
 function parseWebUrl({ origin, hostname, pathname }: URL): Address | undefined {
   const names = namesIn(pathname)
   const [label = '', namespace] = hostname.split('.')
@@ -63,7 +65,7 @@ export function parseAddress(given: string): Address | undefined {
   const text = given.trim()
   if (/^https?:\/\//i.test(text)) return URL.canParse(text) ? parseWebUrl(new URL(text)) : undefined
   const inUri = /^ipfs:\/\/(?:ipfs\/)?([^?#]*)/i.exec(text)?.[1]
-  const [first = '', ...path] = inUri ? namesIn(inUri).map(unescaped) : namesIn(text.replace(/^\/ipfs\//, ''))
+  const [first = '', ...path] = inUri ? namesInUrl(inUri) : namesIn(text.replace(/^\/ipfs\//, ''))
   const cid = parseCid(first)
   return cid && { cid, path }
 }

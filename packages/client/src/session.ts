@@ -136,7 +136,7 @@ export class Session {
   prepare(operation: Operation, signal?: AbortSignal): (waiting?: WaitOptions) => Promise<Reply> {
     const refused = new Set<Ucan>()
     let refusal: CarportError | undefined
-    const life = operation.can === 'account/read' ? READ_LIFE : INVOCATION_LIFE
+    const life = operation.can === 'account/read' || operation.can === 'project/read' ? READ_LIFE : INVOCATION_LIFE
     let signed: { invocation: Ucan; proof?: Ucan } | undefined
     return async (waiting) => {
       for (;;) {

@@ -1,9 +1,10 @@
 // Which service a command talks to, and as whom.
 import type { ConnectOptions } from '#client'
 import { baseUrl, Client, discover, type Endpoints, NetworkError, openSession, type Session } from '#client/internal'
-import { parseKey, parseProof } from '#protocol'
+import { DAY, parseKey, parseProof } from '#protocol'
 import { givenCredentials, isSet, tokenFromEnvironment } from './credentials.ts'
 import { Failure } from './failure.ts'
+import { formatTime } from './format.ts'
 import { type Login, readProfile, updateProfile } from './profile.ts'
 import type { CommonOptions } from './run.ts'
 import type { Terminal } from './terminal.ts'
@@ -73,13 +74,26 @@ export async function loginAt(url: string): Promise<Login> {
   throw new Failure('not-identified', `Not logged in at ${url}${others && ` (but at ${others})`}. ${remedy}`)
 }
 
+let hasWarned = false
+
+/** A CI job shows this while there is still time to replace its secret. A failure keeps its one line. */
+function warnOfExpiry(terminal: Terminal, expires = Infinity): void {
+  const left = expires - Date.now()
+  if (hasWarned || left > 7 * DAY) return
+  hasWarned = true
+  const name = isSet('CARPORT_TOKEN') ? 'token in CARPORT_TOKEN' : 'delegation in CARPORT_PROOF'
+  const warning = `The ${name} expires on ${formatTime(expires)}. Make a new one with \`carport delegate\`.`
+  process.once('exit', (code) => code === 0 && terminal.note(warning))
+}
+
 export async function connection(terminal: Terminal, options: CommonOptions, retries?: number): Promise<Connection> {
   const { key, proof } = await givenCredentials()
   const endpoints = await findService(options, retries)
   const { url } = endpoints.service
   if (proof) {
     const holder = key ?? (await readProfile()).logins[url]?.key
-    const { audience } = parseProof(proof)
+    const { audience, expires } = parseProof(proof)
+    warnOfExpiry(terminal, expires)
     if (holder && parseKey(holder).did() === audience)
       return connectWith(terminal, endpoints, { key: holder, proofs: [proof], retries })
     const remedy = key ? 'CARPORT_KEY holds another one' : 'CARPORT_KEY is not set'

@@ -1,16 +1,10 @@
 // Keys and proofs as they come out of secret stores, editors, chat programs and Windows shells.
 import { readFile } from 'node:fs/promises'
+import { decodeText } from '#client/internal'
 import { formatProof, ProtocolError, parseKey, parseProof, parseToken, type Token, unarchive } from '#protocol'
 import { Failure, toFailure } from './failure.ts'
 
 type Name = 'CARPORT_KEY' | 'CARPORT_PROOF' | 'CARPORT_TOKEN'
-
-/** UTF-8 or UTF-16, with a byte-order mark or without. */
-export function decodeText(bytes: Uint8Array): string {
-  const [first, second] = bytes
-  const wide = first === 0xfe || first === 0 ? 'utf-16be' : first === 0xff || second === 0 ? 'utf-16le' : undefined
-  return new TextDecoder(wide).decode(bytes).replace(/^\ufeff+/, '')
-}
 
 /** These bytes of a CAR header occur in no text. */
 export const looksLikeCar = (start: Uint8Array): boolean =>

@@ -2,7 +2,7 @@ import { chmod, mkdir, readFile, rm, stat } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { dirname, isAbsolute, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { decodeText } from './credentials.ts'
+import { decodeText } from '#client/internal'
 import { Failure, systemCode } from './failure.ts'
 import { writeWhole } from './files.ts'
 

@@ -2,13 +2,14 @@
 import { createReadStream, statSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, resolve } from 'node:path'
-import { CarportError, type Content, type PackOptions, type PathEntry } from '#client'
-import { MAX_RULES_BYTES, parseRedirects, REDIRECTS_FILE } from '#site'
+import { CarportError, type Content, type PackOptions } from '#client'
+import { REDIRECTS_FILE } from '#site'
 import { looksLikeCar } from './credentials.ts'
 import { fileBlob, spool } from './disk/file-blob.ts'
 import { type LeftOut, type ListOptions, listFolder } from './disk/list-folder.ts'
 import { Failure } from './failure.ts'
 import { formatSize, plural } from './format.ts'
+import { warnOfSkippedRules } from './site-rules.ts'
 import type { Terminal } from './terminal.ts'
 
 export interface SourceOptions extends ListOptions {
@@ -47,15 +48,6 @@ async function openStream(chunks: AsyncIterable<Uint8Array>, { name, car }: Sour
   return { content, options: { name, car: car ?? (looksLikeCar(start) || /\.car$/i.test(name ?? '')) } }
 }
 
-/** The gateway skips the lines of `_redirects` that it cannot apply, and has no way to tell the author. */
-async function warnOfSkippedRules(terminal: Terminal, root: string, entries: readonly PathEntry[]): Promise<void> {
-  const file = entries.find(({ path }) => path === REDIRECTS_FILE)?.file
-  if (!file) return
-  const start = await file.slice(0, Math.min(file.size, MAX_RULES_BYTES + 1)).arrayBuffer()
-  for (const { line, reason } of parseRedirects(new Uint8Array(start)).skipped)
-    terminal.note(`${root}: line ${line} of ${REDIRECTS_FILE} is skipped: ${reason}.`)
-}
-
 async function openFolder(terminal: Terminal, root: string, options: ListOptions): Promise<Content> {
   const { entries, leftOut } = await listFolder(root, options)
   for (const [kind, noun, remedy] of LEFT_OUT) {
@@ -64,7 +56,8 @@ async function openFolder(terminal: Terminal, root: string, options: ListOptions
       terminal.note(`${root}: left out ${plural(paths.length, noun)}, such as ${paths[0]}.${remedy}`)
   }
   if (entries.length === 0) throw new Failure('file', `${root} has no files to add. --all stores it all the same.`)
-  await warnOfSkippedRules(terminal, root, entries)
+  const redirects = entries.find(({ path }) => path === REDIRECTS_FILE)?.file
+  if (redirects) await warnOfSkippedRules(terminal, root, REDIRECTS_FILE, redirects)
   return entries
 }
 

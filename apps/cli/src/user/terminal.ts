@@ -24,7 +24,8 @@ export class Terminal {
   /** Whether the command deals with a failed write itself. Otherwise such a failure ends the process. */
   handlesOutputErrors = false
   #discardsOutput = false
-  readonly #live = process.stderr.isTTY && process.env.TERM !== 'dumb'
+  /** Whether `status` shows anything. */
+  readonly isLive = process.stderr.isTTY && process.env.TERM !== 'dumb'
   #shown = false
   #drawn = 0
   #later?: NodeJS.Timeout
@@ -66,7 +67,7 @@ export class Terminal {
 
   /** Draws the line that a terminal shows while work goes on. With no argument it takes the line away. */
   status(draw?: (columns: number) => string): void {
-    if (!this.#live) return
+    if (!this.isLive) return
     clearTimeout(this.#later)
     if (!draw) {
       if (this.#shown) process.stderr.write('\r\x1b[K')

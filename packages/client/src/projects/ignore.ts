@@ -1,39 +1,60 @@
 // What a push leaves out. The CLI and the web app apply the same rules.
 import ignore, { type Ignore } from 'ignore'
 import type { PathEntry } from '#dag'
+import { decodeText } from '../text.ts'
 
 export const IGNORE_FILE = '.carportignore'
 const isDefault = (name: string): boolean => /^\.(git|env|env\..*|DS_Store)$/s.test(name)
 
-/** Editors on Windows save UTF-16 with a byte order mark. */
-function decode(bytes: Uint8Array): string {
-  const mark = String.fromCharCode(...bytes.subarray(0, 2))
-  return new TextDecoder({ '\xff\xfe': 'utf-16le', '\xfe\xff': 'utf-16be' }[mark] ?? 'utf-8').decode(bytes)
+const OPTIONS = { ignorecase: false, allowRelativePaths: true }
+/** The library remembers each path that it is asked about, so it is replaced after so many. */
+const MAX_REMEMBERED_PATHS = 10_000
+
+/** One ignore file, in a folder at some depth. */
+class RulesFile {
+  readonly #depth: number
+  #rules: Ignore
+  #asked = 0
+
+  constructor(depth: number, file: Uint8Array) {
+    this.#depth = depth
+    this.#rules = ignore(OPTIONS).add(
+      decodeText(file)
+        .normalize()
+        .split(/\r\n?|\n/),
+    )
+  }
+
+  /** Undefined if no rule matches. */
+  ignores(path: readonly string[], isFolder: boolean): boolean | undefined {
+    if (++this.#asked % MAX_REMEMBERED_PATHS === 0) this.#rules = ignore(OPTIONS).add(this.#rules)
+    const relative = path.slice(this.#depth).join('/').normalize()
+    // A deeper file may have brought back a folder that this one ignores. What is in it is then judged by itself.
+    const parent = relative.slice(0, relative.lastIndexOf('/') + 1)
+    if (parent && this.#rules.ignores(parent)) this.#rules.add(`!/${parent.replace(/[\\*?[]/g, '\\$&')}`)
+    const { ignored, unignored } = this.#rules.test(isFolder ? `${relative}/` : relative)
+    return ignored || (unignored ? false : undefined)
+  }
 }
 
 /** The rules in one folder. As in git, a file in a deeper folder overrides those above it, and all override the defaults. */
 export class IgnoreRules {
-  readonly #files: readonly { depth: number; rules: Ignore }[]
+  readonly #files: readonly RulesFile[]
 
-  constructor(files: readonly { depth: number; rules: Ignore }[] = []) {
+  constructor(files: readonly RulesFile[] = []) {
     this.#files = files
   }
 
   /** The rules for a folder at this depth that has an ignore file with these bytes. */
   with(depth: number, file: Uint8Array): IgnoreRules {
-    const rules = ignore({ ignorecase: false, allowRelativePaths: true }).add(
-      decode(file)
-        .normalize()
-        .split(/\r\n?|\n/),
-    )
-    return new IgnoreRules([{ depth, rules }, ...this.#files])
+    return new IgnoreRules([new RulesFile(depth, file), ...this.#files])
   }
 
   /** For an entry of a folder that is not ignored itself. */
   ignores(path: readonly string[], isFolder: boolean): boolean {
-    for (const { depth, rules } of this.#files) {
-      const { ignored, unignored } = rules.test(path.slice(depth).join('/').normalize() + (isFolder ? '/' : ''))
-      if (ignored || unignored) return ignored
+    for (const file of this.#files) {
+      const verdict = file.ignores(path, isFolder)
+      if (verdict !== undefined) return verdict
     }
     return isDefault(path.at(-1) ?? '')
   }

@@ -1,3 +1,4 @@
+import type { CID } from 'multiformats/cid'
 import pLimit from 'p-limit'
 import { type Block, MINUTE, SECOND } from '#protocol'
 import type { Car } from '../content/pack.ts'
@@ -18,7 +19,16 @@ const BUFFERS = 3
 export interface PushTarget {
   session: Session
   project: string
+  /** The packs that this push has uploaded so far. */
+  packs: CID[]
   signal?: AbortSignal
+}
+
+/** Frees what packs have reserved or staged. If that fails, they expire by themselves. */
+export async function abandonPacks({ session, project }: PushTarget, packs: readonly CID[]): Promise<void> {
+  const signal = AbortSignal.timeout(5 * SECOND + 100 * packs.length)
+  const operation = { can: 'project/add', with: session.keyring.owner, project, abandon: true } as const
+  await Promise.allSettled(packs.map((link) => session.perform({ ...operation, link }, signal)))
 }
 
 interface Hooks {
@@ -125,10 +135,10 @@ export class PackUploader {
         if (result.can === 'ok/add') return
         await sender.send(result)
         this.sent += car.size
+        this.#target.packs.push(car.link)
       })
     } catch (error) {
-      // If this fails too, the reservation expires by itself.
-      await session.perform({ ...operation, abandon: true }, AbortSignal.timeout(5 * SECOND)).catch(() => {})
+      await abandonPacks(this.#target, [car.link])
       throw error
     }
   }

@@ -5,6 +5,7 @@ import { CarportError, hasCode } from '../errors.ts'
 import type { TransferOptions } from '../options.ts'
 import { expectResult, type Session } from '../session.ts'
 import { defined, findProject, plain } from './find.ts'
+import { abandonPacks, type PushTarget } from './pack-uploader.ts'
 import type { Reference } from './reference.ts'
 import type { PushSource } from './source.ts'
 import { Transfer } from './transfer.ts'
@@ -32,6 +33,8 @@ export interface Pushed extends Version {
   /** The content equals the current version, so no version was made. */
   unchanged?: true
 }
+
+type Fields = Omit<ProjectPush, 'can' | 'with' | 'project' | 'root'>
 
 /** Blocks can go missing during a push, if the versions that had them are removed meanwhile. */
 const MAX_ATTEMPTS = 4
@@ -69,6 +72,24 @@ async function findOrCreate(session: Session, reference: Reference, terms: Versi
   )
 }
 
+/** Sends what is missing and asks for the version, until the service has all its blocks. */
+async function commit(target: PushTarget, transfer: Transfer | undefined, fields: Fields, current?: CID) {
+  const { session, project, signal } = target
+  const root = await transfer?.pack()
+  for (let attempt = 1; ; attempt++) {
+    // The current version is whole, so its root needs no question.
+    const isStored = attempt === 1 && (transfer?.isComplete || root?.cid.equals(current))
+    if (root && !isStored) await transfer?.sendMissing(root)
+    transfer?.reportSent()
+    const operation = { can: 'project/push', with: session.keyring.owner, project, ...fields, root: root?.cid } as const
+    const reply = await session.prepare(defined(operation), signal)({ busyTimeout: CHECK_TIMEOUT })
+    const result = expectResult(reply.result, 'ok/version', 'need/blocks')
+    if (result.can === 'ok/version') return plain(result)
+    if (attempt === MAX_ATTEMPTS)
+      throw new CarportError('unavailable', `The service still lacks the block ${result.blocks[0]}. Push again.`)
+  }
+}
+
 /** Makes a version in which the source is at the reference's path. Without a source, it deletes what is there. */
 export async function push(
   session: Session,
@@ -79,33 +100,20 @@ export async function push(
   const { message, draft, ifVersion, signal, onProgress } = terms
   const project = await (source ? findOrCreate(session, reference, terms) : findProject(session, reference, signal))
   const { id, name, size, available = Infinity } = project
-  const path = reference.path.join('/') || undefined
-  const fields = defined({ project: id, path, message, draft, ifVersion, public: terms.public })
-  const target = { session, project: id, signal }
+  const target: PushTarget = { session, project: id, packs: [], signal }
   const transfer = source && new Transfer(target, source, { isEmpty: size === 0, available, onProgress })
-  const root = await transfer?.pack().catch(rethrow)
-
-  for (let attempt = 1; ; attempt++) {
-    // The current version is whole, so its root needs no question.
-    const isStored = attempt === 1 && (transfer?.isComplete || root?.cid.equals(project.root))
-    if (root && !isStored) await transfer?.sendMissing(root).catch(rethrow)
-    const sent = transfer?.sent ?? 0
-    onProgress?.({ phase: 'verifying', done: sent, total: sent })
-    const result = await commit(session, { ...fields, ...defined({ root: root?.cid }) }, signal)
-    if (result.can === 'ok/version') {
-      // A project's address may be known only once it has a version.
-      const isAddressed = !result.url || result.draft || project.url
-      const address = isAddressed ? project.url : (await findProject(session, { name: id, path: [] }, signal)).url
-      return defined({ ...plain(result), project: name, id, url: result.draft ? result.url : address, sent })
-    }
-    if (attempt === MAX_ATTEMPTS) throw stillMissing(result.blocks)
-  }
+  const fields = { path: reference.path.join('/') || undefined, message, draft, ifVersion, public: terms.public }
+  const version = await commit(target, transfer, fields, project.root).catch(async (error) => {
+    // After any other failure, the next push can use what has arrived.
+    if (hasCode(error, 'quota', 'too-large', 'invalid', 'blocked')) await abandonPacks(target, target.packs)
+    return rethrow(error)
+  })
+  // A public project may get its address only with its first current version.
+  const needsAddress = version.url && !version.draft && !project.url
+  const { url } = version.draft
+    ? version
+    : needsAddress
+      ? await findProject(session, { name: id, path: [] }, signal)
+      : project
+  return defined({ ...version, project: name, id, url, sent: transfer?.sent ?? 0 })
 }
-
-async function commit(session: Session, fields: Omit<ProjectPush, 'can' | 'with'>, signal?: AbortSignal) {
-  const send = session.prepare({ can: 'project/push', with: session.keyring.owner, ...fields }, signal)
-  return expectResult((await send({ busyTimeout: CHECK_TIMEOUT })).result, 'ok/version', 'need/blocks')
-}
-
-const stillMissing = ([first]: CID[]): CarportError =>
-  new CarportError('unavailable', `The service still lacks the block ${first} after it was uploaded. Push again.`)

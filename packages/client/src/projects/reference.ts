@@ -13,13 +13,14 @@ export interface Reference {
   path: string[]
 }
 
-const FORM = 'A reference is [owner:]name[@version][/path], such as blog, data@3/raw/a.csv or ann@example.org:data.'
+export const REFERENCE_FORM =
+  'A reference is [owner:]name[@version][/path], such as blog, data@3/raw/a.csv or ann@example.org:data.'
 const PARTS = /^(?:([^/]*):)?([^/@:]*)(?:@([^/]*))?(?:\/(.*))?$/s
 
 export function refuseReference(given: string, why: string): never {
   // A URL may hold a secret.
   const shown = /^\w+:\/\//.test(given) ? 'A URL' : `"${printable(given, 100)}"`
-  throw new CarportError('invalid', `${shown} ${why}. ${FORM}`)
+  throw new CarportError('invalid', `${shown} ${why}. ${REFERENCE_FORM}`)
 }
 
 /** Throws `invalid`, with the form of a reference. */

@@ -116,6 +116,10 @@ export class Transfer {
     this.sent += uploader.sent
   }
 
+  reportSent(): void {
+    this.#terms.onProgress?.({ phase: 'verifying', done: this.sent, total: this.sent })
+  }
+
   /** Leaves in a pack of the first pass only what is to be uploaded now. */
   async #filter(pack: PackBuffer): Promise<void> {
     if (!this.#terms.isEmpty) {

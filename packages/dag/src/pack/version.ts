@@ -26,6 +26,8 @@ export interface VersionOptions {
   /** Called for each file, link and folder after its last block, with what a cache needs to give it as `known`. */
   onPacked?(path: readonly string[], link: Link, node: VersionNode): unknown
   signal?: AbortSignal
+  /** Lets calls that follow one another share the read buffers. */
+  chunker?: Chunker
 }
 
 export const EXECUTABLE_MODE = 0o755
@@ -69,8 +71,8 @@ function checkEntries(entries: readonly VersionEntry[], path: readonly string[])
  * The same tree always gives the same root. Memory holds two read buffers and the listings of the folders on the way
  * to the current file. Throws `InvalidPath`.
  */
-export function packVersion(top: VersionNode, { onBlock, onPacked, signal }: VersionOptions): Promise<Link> {
-  const chunker = new Chunker()
+export function packVersion(top: VersionNode, options: VersionOptions): Promise<Link> {
+  const { onBlock, onPacked, signal, chunker = new Chunker() } = options
   const writer = new NodeWriter((block) => {
     signal?.throwIfAborted()
     return onBlock(block)

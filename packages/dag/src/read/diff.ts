@@ -64,9 +64,10 @@ async function* pairsOf(reader: Reader, a: Side, b: Side, depth = 1): AsyncGener
   for (const [name, cid] of held) yield pair(name, cid)
 }
 
-async function folderAt(reader: Reader, cid: CID | undefined): Promise<FolderNode | undefined> {
-  const node = cid && !isRaw(cid) ? await reader.node(cid) : undefined
-  return node && isFolder(node) ? node : undefined
+export interface DiffOptions {
+  folders?: boolean
+  /** Says which blocks are known to be no folders, so that they are not read. */
+  isFile?(cid: CID): boolean
 }
 
 /**
@@ -78,13 +79,18 @@ export function diffTrees(
   reader: Reader,
   from: CID | undefined,
   to: CID | undefined,
-  { folders = false } = {},
+  { folders = false, isFile }: DiffOptions = {},
 ): AsyncGenerator<TreeChange> {
+  async function folderAt(cid: CID | undefined): Promise<FolderNode | undefined> {
+    const node = cid && !isRaw(cid) && !isFile?.(cid) ? await reader.node(cid) : undefined
+    return node && isFolder(node) ? node : undefined
+  }
+
   async function* compare(before: CID | undefined, after: CID | undefined, path: string[]): AsyncGenerator<TreeChange> {
     if (before && after && before.equals(after)) return
     if (path.length > MAX_READ_DEPTH) invalid(`it is more than ${MAX_READ_DEPTH} folders deep`)
     await reader.spend(0)
-    const [a, b] = [await folderAt(reader, before), await folderAt(reader, after)]
+    const [a, b] = [await folderAt(before), await folderAt(after)]
     if (before && after && !a && !b) return yield { path, change: 'changed', type: 'file', before, after }
     if (before && !a) yield { path, change: 'removed', type: 'file', before }
     if (folders && b && !a) yield { path, change: 'added', type: 'folder', after }

@@ -60,11 +60,17 @@ export const whoami: Action = async (terminal, _, options) => {
 }
 
 export const usage: Action = async (terminal, _, options) => {
-  const { used, reserved, limit } = await (await connection(terminal, options)).client.account()
+  const { session } = await connection(terminal, options)
+  const { used, reserved, limit, projects } = await session.call({ can: 'account/info' }, 'ok/info')
   const share = limit > 0 ? ` (${Math.floor((100 * used) / limit)}%)` : ''
-  terminal.print({ used, reserved, limit }, `${formatSize(used)} of ${formatSize(limit)} used${share}`)
+  terminal.print({ used, reserved, limit, projects }, `${formatSize(used)} of ${formatSize(limit)} used${share}`)
+  if (projects)
+    terminal.print(undefined, `${formatSize(projects)} of that in projects, which \`carport project ls\` lists`)
   if (reserved > 0)
-    terminal.print(undefined, `${formatSize(reserved)} reserved for the uploads that \`carport ls\` shows as pending`)
+    terminal.print(
+      undefined,
+      `${formatSize(reserved)} reserved for pushes, and for the uploads that \`carport ls\` shows as pending`,
+    )
 }
 
 export const keys: Action = async (terminal, _, options) => {

@@ -13,6 +13,7 @@ interface DelegateOptions {
   to?: string
   token?: boolean
   can?: string[]
+  project?: string
   link?: string
   size?: string
   budget?: string
@@ -27,6 +28,8 @@ const ABILITIES = new Map<string, Ability>([
   ['get', 'store/get'],
   ['list', 'store/list'],
   ['read', 'account/read'],
+  ['push', 'push'],
+  ['pull', 'pull'],
 ])
 const ALIASES = new Map([
   ['ls', 'list'],
@@ -63,7 +66,7 @@ function settingsOf(service: string, { key, proof, token }: Delegation & { key?:
 
 export const delegate: Action<DelegateOptions> = async (terminal, _, options) => {
   if (options.token && options.to !== undefined) throw new Failure('usage', 'A token holds a new key: leave out --to.')
-  const { name, link } = options
+  const { name, project, link } = options
   const terms = {
     can: options.can && parseAbilities(options.can),
     size: parseSize('--size', options.size),
@@ -75,7 +78,7 @@ export const delegate: Action<DelegateOptions> = async (terminal, _, options) =>
   const recorded = !isDelegate && session.offers('account/delegate')
   // Signing needs no service, so without this an unlinked key would hand out an invalid proof.
   if (!isDelegate && !recorded) await client.account()
-  const made = await issue(client, options, { ...terms, name, link, record: true })
+  const made = await issue(client, options, { ...terms, name, project, link, record: true })
   const { id, to, expires, key, proof, token } = made
   const service = client.service.url
   const remember = (revoked?: true) =>

@@ -1,6 +1,6 @@
 // Locates the content that `get` was asked for: at a URL, at the service, or in the account.
 import type { CID } from 'multiformats/cid'
-import type { Client, Item } from '#client'
+import type { Client, Item, Reference } from '#client'
 import {
   type Address,
   type CarSource,
@@ -11,12 +11,16 @@ import {
   isUnsafeName,
   linkAt,
   parseAddress,
+  type Session,
   toLink,
+  VersionReader,
 } from '#client/internal'
-import { isContentLink, MINUTE, printable } from '#protocol'
+import { isContentLink, isProjectId, MINUTE, printable } from '#protocol'
 import { connection, findService, retryNotes } from '../connection.ts'
 import type { CarBytes } from '../disk/fetch-car.ts'
 import { Failure, toFailure } from '../failure.ts'
+import { itemOrProject } from '../item-or-project.ts'
+import { type ProjectAddress, parseProjectAddress } from '../project-address.ts'
 import type { CommonOptions } from '../run.ts'
 import type { Terminal } from '../terminal.ts'
 
@@ -76,11 +80,11 @@ async function atGateway(
 async function askAccount<T>(
   context: Context,
   absent: unknown,
-  ask: (client: Client) => Promise<T | undefined>,
+  ask: (client: Client, session: Session) => Promise<T | undefined>,
 ): Promise<T> {
   if (!hasCode(absent, 'not-found')) throw absent
   const found = await connection(context.terminal, context.options)
-    .then(({ client }) => ask(client))
+    .then(({ client, session }) => ask(client, session))
     .catch((error) => (hasCode(error, 'corrupt', 'bad-car') ? Promise.reject(error) : undefined))
   return found ?? Promise.reject(absent)
 }
@@ -104,9 +108,35 @@ async function ofItem(
   return { link, path, wantsFiles, bytes: bytesAt(context, source, link) }
 }
 
+async function byReference(context: Context, session: Session, reference: Reference): Promise<Source> {
+  const version = await VersionReader.open(session, reference)
+  const url = async (): Promise<string> => (await version.urls()).url.replace(/\/$/, '')
+  return { ...(await atGateway(context, url, version.root, reference.path)), name: reference.name }
+}
+
+async function byProjectAddress(context: Context, { name, service, origin, path }: ProjectAddress): Promise<Source> {
+  try {
+    if (origin) return await atGateway(context, origin, undefined, path)
+    const base = service ?? (await findService(context.options)).service.url
+    const root = await new Gateway(`${base}/ipns/${name}`, retryNotes(context.terminal)).root()
+    // By its root, so that a push during the download does not matter.
+    return await atGateway(context, `${base}/ipfs/${root}`, root, path)
+  } catch (error) {
+    if (!name && hasCode(error, 'not-found', 'bad-response') && path.length === 0)
+      throw new Failure('not-found', 'This URL has no CID in it, and is neither a share link nor a public project.')
+    if (!name || !isProjectId(name)) throw error
+    return askAccount(context, error, (_, session) => byReference(context, session, { name, path }))
+  }
+}
+
 async function byName(context: Context, text: string): Promise<Source> {
+  const { client, session } = await connection(context.terminal, context.options)
+  const asProject = (reference: Reference) => byReference(context, session, reference)
+  return itemOrProject(session, text, () => byItemName(context, client, text), asProject)
+}
+
+async function byItemName(context: Context, client: Client, text: string): Promise<Source> {
   const [first = '', ...rest] = text.split('/')
-  const { client } = await connection(context.terminal, context.options)
   // A name may have a slash in it.
   const [item, path] = await client.resolve(text).then(
     (whole): [Item, string[]] => [whole, []],
@@ -182,6 +212,8 @@ export async function findSource(terminal: Terminal, text: string, options: Comm
     if (!cid) return byShare(context, url, path)
     return isContentLink(cid) ? byLink(context, cid, address) : byRoot(context, cid, address)
   }
+  const site = parseProjectAddress(text)
+  if (site) return byProjectAddress(context, site)
   if (/^\s*(https?|ipfs):\/\//i.test(text))
     throw new Failure('invalid', 'This URL has no CID in it, and is no share link.')
   return byName(context, text).catch((error) => {

@@ -6,6 +6,7 @@ import {
   decodeRequest,
   decodeUcan,
   LIMITS,
+  PROJECT_ABILITIES,
   parseProof,
   termsOf,
   type Ucan,
@@ -39,9 +40,13 @@ function describeLimits(capability: Capability): string {
 }
 
 export function describeRights(capabilities: Capability[]): string {
-  return capabilities
-    .map((capability) => capability.can.replace(/^store\/|^account\/(?=read$)/, '') + describeLimits(capability))
-    .join(', ')
+  const rights = Object.entries(PROJECT_ABILITIES).filter(([, all]) =>
+    all.every((ability) => capabilities.some(({ can }) => can === ability)),
+  )
+  const nameOf = (can: string): string =>
+    rights.find(([, all]) => all.some((ability) => ability === can))?.[0] ??
+    can.replace(/^store\/|^account\/(?=read$)/, '')
+  return [...new Set(capabilities.map((capability) => nameOf(capability.can) + describeLimits(capability)))].join(', ')
 }
 
 const isReceipt = ({ capabilities }: Ucan): boolean => capabilities.length === 1 && capabilities[0]?.can === 'ok/add'

@@ -3,9 +3,9 @@ import { type Define, ITEM } from './define.ts'
 export function addAccessCommands(define: Define): void {
   define({
     usage: 'share [item]',
-    summary: 'make a link that opens an item for whoever has it',
-    details: ITEM,
-    examples: ['carport share taxes.pdf --lifetime 2d', 'carport share --list'],
+    summary: 'make a link that opens an item or a project for whoever has it',
+    details: `${ITEM} A project is name[@version][/path]; without a version, the link follows the current one.`,
+    examples: ['carport share taxes.pdf --lifetime 2d', 'carport share data@3/raw', 'carport share --list'],
     load: async () => (await import('../commands/share.ts')).share,
   })
     .option('--lifetime <time>', 'such as 30m, 12h or 90d; 365d at most (default: 7d)')
@@ -16,13 +16,15 @@ export function addAccessCommands(define: Define): void {
     details: 'It prints the settings that the holder needs, with a new key unless --to names one.',
     examples: [
       'carport delegate --token --name ci --lifetime 90d --budget 2GB',
+      'carport delegate --token --project blog --can push,pull',
       'carport delegate --to did:key:z6Mk… --can add,list',
     ],
     load: async () => (await import('../commands/delegate.ts')).delegate,
   })
     .option('--token', 'print one token, for CARPORT_TOKEN and for curl')
     .option('--to <key>', 'the key that gets the rights')
-    .option('--can <abilities...>', 'any of add, remove, get, list, read (default: add)')
+    .option('--can <abilities...>', 'any of add, remove, get, list, read (default: add); with --project: push, pull')
+    .option('--project <project>', 'only this project (default for --can: push)')
     .option('--link <cid>', 'only this CAR')
     .option('--size <size>', 'the largest CAR that may be added, such as 500MB')
     .option('--budget <size>', 'the limit on what it may have stored at a time, such as 2GB')

@@ -1,10 +1,39 @@
+import { InvalidArgumentError } from 'commander'
 import { count } from './content.ts'
 import type { Define, Parent } from './define.ts'
 
 export const PROJECT: Parent = { name: 'project', summary: 'list, compare and change projects and their versions' }
 export const REFERENCE = 'A reference is [owner:]name[@version][/path], such as blog or data@3/raw/a.csv.'
 
+function versionNumber(text: string): number {
+  if (!/^\d{1,9}$/.test(text)) throw new InvalidArgumentError('It must be the number of a version, or 0 for none.')
+  return Number(text)
+}
+
 export function addProjectCommands(define: Define): void {
+  define({
+    usage: 'push <folder> <project>',
+    summary: 'make a new version of a project, sending only what changed',
+    details:
+      'It makes the project if need be. With project/path it replaces only that part, and a file will do. It leaves out .git, .env, .env.*, .DS_Store and what .carportignore names. Run it again to resume.',
+    examples: [
+      'carport push dist blog --public',
+      'carport push survey data -m "Add the March results"',
+      'carport push march.csv data/raw/march.csv',
+    ],
+    load: async () => (await import('../commands/push.ts')).push,
+  })
+    .option('-m, --message <text>', 'what changed, for the log')
+    .option('--public', 'make a new project public; refuse one that is private')
+    .option('--draft', 'make a version that does not become current')
+    .option('--if-version <n>', 'only if this is still the current version; 0 for a new project', versionNumber)
+  define({
+    usage: 'pull <reference> <folder>',
+    summary: 'make a folder equal to a version, fetching only what it lacks',
+    details: `${REFERENCE} If that would lose edits, it lists those files and changes nothing. Files that it never knew stay. Run it again to resume.`,
+    examples: ['carport pull data survey', 'carport pull ann@example.org:data@3/raw raw'],
+    load: async () => (await import('../commands/pull.ts')).pull,
+  }).option('--force', 'replace and delete edited files too')
   define({
     usage: 'ls',
     parent: PROJECT,
