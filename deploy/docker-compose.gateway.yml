@@ -1,5 +1,5 @@
 # Adds the subdomain gateway to docker-compose.yml. It needs GATEWAY_HOST, and in certs/ a certificate for
-# *.ipfs.GATEWAY_HOST. See docs/docker.md.
+# *.ipfs.GATEWAY_HOST and *.ipns.GATEWAY_HOST. See docs/docker.md.
 
 x-gateway: &gateway
   environment:

@@ -12,6 +12,7 @@ const LEVELS = [
   'index',
   'uploads',
   'projects',
+  'sites',
   'network',
   'operations',
   'pipeline',
@@ -20,7 +21,7 @@ const LEVELS = [
 ]
 /** These stand aside: they use the levels named, and no level uses them. */
 const ASIDE = {
-  jobs: ['database', 'ledger', 'store', 'index', 'uploads', 'projects'],
+  jobs: ['database', 'ledger', 'store', 'index', 'uploads', 'projects', 'sites'],
   admin: [...LEVELS, 'jobs'],
 }
 

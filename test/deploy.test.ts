@@ -15,6 +15,7 @@ import { findProgram, needs } from '#test/needs'
 import { query } from '#test/operator'
 import { freePorts } from '#test/ports'
 import { builtCommand, launch, run } from '#test/process'
+import { startResolver } from '#test/resolver'
 import { scratchFolder } from '#test/scratch'
 import { readMails } from '#test/stack'
 
@@ -35,6 +36,7 @@ describe.runIf(possible)('deploy/docker-compose.yml', () => {
   let project: ReturnType<typeof composeProject>
   let sink: Awaited<ReturnType<typeof startMailSink>>
   let caddy: ReturnType<typeof launch>
+  let dns: Awaited<ReturnType<typeof startResolver>>
   let database: URL
   let web: string
   let shared: string
@@ -80,14 +82,20 @@ describe.runIf(possible)('deploy/docker-compose.yml', () => {
   beforeAll(async () => {
     const [http, https, upload, verifier, ...metrics] = await freePorts(6)
     sink = await startMailSink()
+    dns = await startResolver()
     database = new URL(await freshDatabaseUrl())
     web = `https://files.test:${https}`
     cpSync('deploy', folder, { recursive: true, filter: (path) => !/\.env$|certs$/.test(path) })
     mkdirSync(join(folder, 'certs'))
-    await makeCertificate(join(folder, 'certs'), 'gateway', 'DNS:*.ipfs.content.test')
+    await makeCertificate(join(folder, 'certs'), 'gateway', 'DNS:*.ipfs.content.test', 'DNS:*.ipns.content.test')
     const settings = {
       ...{ VERIFIER_HOST: `files.test:${https}`, UPLOAD_HOST: `upload.files.test:${https}` },
-      ...{ SMTP_HOST: '127.0.0.1', SMTP_PORT: sink.smtpPort, CARPORT_PART_BYTES: '5MiB' },
+      ...{
+        SMTP_HOST: '127.0.0.1',
+        SMTP_PORT: sink.smtpPort,
+        CARPORT_PART_BYTES: '5MiB',
+        CARPORT_DNS_SERVERS: dns.address,
+      },
       ...{ GATEWAY_HOST: `content.test:${https}`, COMPOSE_FILE: 'docker-compose.yml:docker-compose.gateway.yml' },
     }
     writeFileSync(
@@ -120,7 +128,7 @@ describe.runIf(possible)('deploy/docker-compose.yml', () => {
     await project.finish('admin', ['check', 'database'])
     await up()
   })
-  afterAll(() => Promise.all([project?.down(), caddy?.signal('SIGKILL'), sink?.stop()]))
+  afterAll(() => Promise.all([project?.down(), caddy?.signal('SIGKILL'), sink?.stop(), dns?.stop()]))
 
   test("the gateway's bare domain redirects to a CID's own origin", async () => {
     const host = `content.test:${new URL(web).port}`
@@ -195,6 +203,22 @@ describe.runIf(possible)('deploy/docker-compose.yml', () => {
     expect(await ask(`${origin}/info`)).toMatchObject({ status: 404 })
   })
 
+  test("a project's hosts get their certificates on demand, and no other host gets one", async () => {
+    mkdirSync(join(home, 'dist'))
+    writeFileSync(join(home, 'dist/index.html'), '<h1>Blog</h1>')
+    const { id } = await json('push', 'dist', 'blog', '--public')
+    const domain = `https://www.example.test:${new URL(web).port}/`
+    await expect(ask(domain)).rejects.toThrow('tlsv1 alert internal error')
+
+    dns.txt.set('_dnslink.www.example.test', `dnslink=/ipns/${id}`)
+    expect(await json('project', 'domain', 'add', 'blog', 'www.example.test')).toMatchObject({ url: domain })
+    const label = await json('project', 'domain', 'add', 'blog', 'blog')
+    for (const url of [domain, label.url, web.replace('files', `${id}.ipns.content`)]) {
+      expect(String((await ask(url)).body), url).toBe('<h1>Blog</h1>')
+    }
+    expect(await ask(`${domain}info`)).toMatchObject({ status: 404 })
+  })
+
   test("the manual's operator commands work, and the backup restores into new volumes", async () => {
     const commands = [...readFileSync('docs/docker.md', 'utf8').matchAll(/^docker compose run --rm admin ([^#\n]*)/gm)]
     const words = commands.map(([, line]) => line.trim().split(' '))
@@ -209,6 +233,8 @@ describe.runIf(possible)('deploy/docker-compose.yml', () => {
     await project.finish('admin', restore)
     await up()
     expect((await ask(shared)).body.equals(readFileSync(join(home, 'large.bin')))).toBe(true)
+    const record = await ask(`https://www.example.test:${new URL(web).port}/?format=ipns-record`)
+    expect(record.headers['content-type']).toBe('application/vnd.ipfs.ipns-record')
   })
 
   test('Caddy logs a request that fails, without its path or its token', async () => {

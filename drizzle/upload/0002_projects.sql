@@ -41,6 +41,23 @@ CREATE TABLE "upload"."additions" (
 	"added" bigint NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "upload"."blocked_addresses" (
+	"name" text PRIMARY KEY NOT NULL,
+	"blocked" bigint NOT NULL
+);
+--> statement-breakpoint
+CREATE TABLE "upload"."domains" (
+	"name" text PRIMARY KEY NOT NULL,
+	"seq" bigint GENERATED ALWAYS AS IDENTITY (sequence name "upload"."domains_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"project" bigint,
+	"added" bigint NOT NULL,
+	"added_by" text NOT NULL,
+	"checked" bigint,
+	"problem" text,
+	"removed" bigint,
+	"former_owner" uuid
+);
+--> statement-breakpoint
 CREATE TABLE "upload"."event_logs" (
 	"account" uuid PRIMARY KEY NOT NULL,
 	"last" bigint NOT NULL,
@@ -258,6 +275,8 @@ ALTER TABLE "upload"."trash" ADD COLUMN "additions" jsonb;--> statement-breakpoi
 ALTER TABLE "upload"."address_changes" ADD CONSTRAINT "address_changes_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."account_deletions" ADD CONSTRAINT "account_deletions_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."former_addresses" ADD CONSTRAINT "former_addresses_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."domains" ADD CONSTRAINT "domains_project_projects_seq_fk" FOREIGN KEY ("project") REFERENCES "upload"."projects"("seq") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
+ALTER TABLE "upload"."domains" ADD CONSTRAINT "domains_former_owner_accounts_id_fk" FOREIGN KEY ("former_owner") REFERENCES "upload"."accounts"("id") ON DELETE set null ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."webhooks" ADD CONSTRAINT "webhooks_account_accounts_id_fk" FOREIGN KEY ("account") REFERENCES "upload"."accounts"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."project_departures" ADD CONSTRAINT "project_departures_project_projects_seq_fk" FOREIGN KEY ("project") REFERENCES "upload"."projects"("seq") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
 ALTER TABLE "upload"."pin_segments" ADD CONSTRAINT "pin_segments_pin_pins_id_fk" FOREIGN KEY ("pin") REFERENCES "upload"."pins"("id") ON DELETE cascade ON UPDATE no action;--> statement-breakpoint
@@ -268,6 +287,9 @@ CREATE INDEX "former_addresses_identity" ON "upload"."former_addresses" USING bt
 CREATE INDEX "former_addresses_account" ON "upload"."former_addresses" USING btree ("account");--> statement-breakpoint
 CREATE INDEX "former_addresses_expires" ON "upload"."former_addresses" USING btree ("expires");--> statement-breakpoint
 CREATE INDEX "additions_holding" ON "upload"."additions" USING btree ("digest","account");--> statement-breakpoint
+CREATE INDEX "domains_project" ON "upload"."domains" USING btree ("project") WHERE "upload"."domains"."project" is not null;--> statement-breakpoint
+CREATE INDEX "domains_removed" ON "upload"."domains" USING btree ("removed") WHERE "upload"."domains"."removed" is not null;--> statement-breakpoint
+CREATE INDEX "domains_former_owner" ON "upload"."domains" USING btree ("former_owner") WHERE "upload"."domains"."former_owner" is not null;--> statement-breakpoint
 CREATE INDEX "event_logs_oldest" ON "upload"."event_logs" USING btree ("oldest");--> statement-breakpoint
 CREATE INDEX "webhooks_account" ON "upload"."webhooks" USING btree ("account");--> statement-breakpoint
 CREATE INDEX "webhooks_expires" ON "upload"."webhooks" USING btree ("expires");--> statement-breakpoint

@@ -7,6 +7,7 @@ const NAMES = [
   'growth',
   'meta',
   'blocks',
+  'sites',
   's3',
   'replicas',
   'large',

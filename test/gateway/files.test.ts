@@ -272,6 +272,6 @@ test('an error is a page for a browser and a line for curl', async () => {
   const outside = await ask(`${url}/about.html`, { headers: { accept: 'text/html' } })
   expect(outside).toMatchObject({ status: 404, text: expect.stringMatching(/^<!doctype html>.*shared folder/s) })
   expect(JSON.parse((await ask(`${url}/about.html`)).text).can).toBe('error/not-found')
-  expect((await ask(`${url}/ipns/example.org`)).status).toBe(501)
+  expect((await ask(`${url}/ipns/example.org`)).status).toBe(404)
   expect((await get(raw('absent'), '', { 'cache-control': 'only-if-cached' })).status).toBe(412)
 })

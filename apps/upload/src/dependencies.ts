@@ -8,6 +8,8 @@ import { ACCOUNT_LIMITS, type AccountLimits, type Policy } from './ledger/policy
 import { UploadLedger } from './ledger/uploads.ts'
 import type { PipelineDeps } from './pipeline/pipeline.ts'
 import { Projects } from './projects/projects.ts'
+import type { DnsServers } from './sites/dnslink.ts'
+import { createSites } from './sites/sites.ts'
 import { MAX_PARTS, MIN_PART_BYTES } from './store/parts.ts'
 import type { BlobStore } from './store/store.ts'
 import type { TransportOptions } from './transports/dependencies.ts'
@@ -20,6 +22,9 @@ export interface UploadOptions extends AppDeps, Policy, TransportOptions {
   url: string
   gateway: GatewaySettings
   network: NetworkSettings
+  /** The other addresses of this Carport, which no project can have as a host. */
+  otherUrls?: string[]
+  dnsServers?: DnsServers
   partBytes: number
   /** The bytes a second that the scrub reads. Without it there is no scrub. */
   scrubRate?: number
@@ -61,6 +66,7 @@ export function assemble(options: UploadOptions & { projectSecret: Uint8Array })
     ...{ signer, service, url, gateway, limits, ledger, uploadLedger, index, projects },
     uploads: new Uploads({ ...base, uploadLedger, index, intakeOf, partBytes, verifyTimeout }),
     network: options.network,
+    sites: createSites({ ...options, policy, limits }),
     projectSecret: options.projectSecret,
     webhookGuard: options.webhooks ? options.dialGuard : undefined,
     verifiers: new Set(options.trustedVerifiers),

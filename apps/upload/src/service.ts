@@ -18,7 +18,7 @@ import { dropStolenSecrets, loadProjectSecret } from './database/project-secret.
 import { recordSettings } from './database/recorded-settings.ts'
 import { readLineage } from './database/service-keys.ts'
 import { assemble, type UploadOptions } from './dependencies.ts'
-import { isGatewayHost, mountGateway } from './gateway/routes.ts'
+import { isSiteHost, mountGateway } from './gateway/routes.ts'
 import { registerDiskMetric } from './jobs/disk-space.ts'
 import { registerMetrics } from './jobs/metrics.ts'
 import { noticeWorker } from './jobs/notices.ts'
@@ -51,7 +51,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
   if (place > 0) await dropStolenSecrets(database)
   registerMetrics(core)
   if (core.store.space) registerDiskMetric(core.store.space, core.metrics)
-  await recordSettings(database, options)
+  await recordSettings(database, { ...options, gatewayHost: core.sites.hosts.gatewayHost })
   await core.kept.keep(null, options.trustGrants)
   const [pipeline, memoryPool, clientOf] = [
     createPipeline(core),
@@ -89,9 +89,9 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
     verifiers,
     webhooks: options.webhooks ?? false,
     signup: options.signup ?? 'open',
-    gateway: gateway.enabled ? { url, subdomainUrl: gateway.subdomainUrl } : undefined,
     libp2p: libp2pListen.length > 0 ? peer?.addresses : undefined,
     network: { fetch, fetchTimeout, dht: dhtBootstrap.length > 0 },
+    gateway: gateway.enabled ? { url, subdomainUrl: gateway.subdomainUrl, domains: !!options.dnsServers } : undefined,
   }
 
   const app = createApp('upload', options)
@@ -124,8 +124,11 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
     app,
     deps,
     upgrade(request, socket, head) {
-      if (isGatewayHost(gateway, request.headers.host)) socket.destroy()
-      else sockets.upgrade(request, socket, head)
+      const drop = (): void => void socket.destroy()
+      socket.on('error', drop)
+      isSiteHost(deps, request.headers.host)
+        .then((isSite) => (isSite || socket.destroyed ? drop() : sockets.upgrade(request, socket, head)))
+        .catch(drop)
     },
     start() {
       jobs = startJobs(

@@ -48,10 +48,10 @@ export function addAdminCommands(program: Command): void {
   }).option('--limit <count>', 'list only so many')
   define({
     usage: 'show <account-or-cid>',
-    summary: "show an account's usage and keys, or who holds a CAR or a block",
+    summary: "show an account's usage and keys, who holds a CAR or a block, or whose site a host is",
     details: ACCOUNT,
     examples: ['show alice@example.org', 'show bagbaiera… --json'],
-    load: async () => (await import('./block.ts')).show,
+    load: async () => (await import('./sites.ts')).show,
   })
   define({
     usage: 'quota <account> <size>',
@@ -77,14 +77,15 @@ export function addAdminCommands(program: Command): void {
     .addOption(new Option('--cancel', 'cancel the invitations of these addresses').conflicts('quota'))
   define({
     usage: 'block <account-or-cid>',
-    summary: 'block an account, a CAR or a block',
-    details: `A blocked account can only revoke; its public content is still served. A blocked CAR is neither served nor added. A root or inner CID, or a gateway URL, blocks that block in every CAR. ${ACCOUNT}`,
+    summary: "block an account, a CAR, a block, a host or a project's address",
+    details: `A blocked account can only revoke; its public content is still served. A blocked CAR is neither served nor added. A root or inner CID, or a gateway URL, blocks that block in every CAR. A project's ID blocks all its addresses. ${ACCOUNT}`,
     examples: [
       'block mallory@example.org',
+      'block www.example.org',
       'block bagbaiera… --remove',
       'block https://upload.example.org/ipfs/bafy…/page.html',
     ],
-    load: async () => (await import('./block.ts')).block,
+    load: async () => (await import('./sites.ts')).block,
   })
     .option('--remove', "also permanently remove the account's content, or the CAR from every account")
     .option(...YES)
@@ -93,7 +94,7 @@ export function addAdminCommands(program: Command): void {
     summary: 'lift a block',
     details: ACCOUNT,
     examples: ['unblock mallory@example.org'],
-    load: async () => (await import('./block.ts')).unblock,
+    load: async () => (await import('./sites.ts')).unblock,
   })
   define({
     usage: 'delete <account>',

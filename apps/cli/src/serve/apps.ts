@@ -20,6 +20,11 @@ export async function wireUpload(settings: Settings, deps: AppDeps, keys: Servic
     trashPeriod: settings.trashPeriod,
     url: settings.uploadUrl,
     gateway: settings.gateway,
+    dnsServers: settings.dnsServers,
+    otherUrls: [
+      ...[settings.verifierUrl, settings.internalVerifierUrl, settings.internalUploadUrl, settings.mail.inboxUrl],
+      ...[settings.s3?.endpoint, settings.s3?.publicEndpoint],
+    ].filter((url) => url !== undefined),
     partBytes: settings.partBytes,
     scrubRate: settings.scrubRate,
     libp2pListen: settings.libp2pListen,

@@ -3,6 +3,7 @@ import { addAccessCommands } from './usage/access.ts'
 import { addAccountCommands } from './usage/account.ts'
 import { addContentCommands } from './usage/content.ts'
 import type { Define, Definition, Parent } from './usage/define.ts'
+import { addDomainCommands } from './usage/domains.ts'
 import { addEventCommands } from './usage/events.ts'
 import { addIpfsCommands } from './usage/ipfs.ts'
 import { addProjectCommands } from './usage/projects.ts'
@@ -20,19 +21,22 @@ const GROUPS: [heading: string, addCommands: (define: Define) => void][] = [
   ['Your account:', addAccountCommands],
   ['Your content:', addContentCommands],
   ['Your projects:', addProjectCommands],
+  ['Your projects:', addDomainCommands],
   ['IPFS:', addIpfsCommands],
   ['Access for others:', addAccessCommands],
   ['Activity:', addEventCommands],
 ]
 
 export function addUserCommands(program: Command): void {
-  const parentCommand = (group: string, { name, summary }: Parent): Command =>
-    program.commands.find((command) => command.name() === name) ??
-    program
-      .command(name)
-      .helpGroup(group)
-      .description(summary)
-      .exitOverride(({ exitCode }) => process.exit(exitCode && 2))
+  function parentCommand(group: string, { name, summary, parent }: Parent): Command {
+    const above = parent ? parentCommand(group, parent) : program
+    return (
+      above.commands.find((command) => command.name() === name) ??
+      (parent ? above.command(name) : above.command(name).helpGroup(group))
+        .description(summary)
+        .exitOverride(({ exitCode }) => process.exit(exitCode && 2))
+    )
+  }
 
   function define(group: string, { usage, parent, summary, details, examples, offline, load }: Definition): Command {
     const command = (parent ? parentCommand(group, parent).command(usage) : program.command(usage).helpGroup(group))

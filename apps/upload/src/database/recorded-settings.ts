@@ -5,15 +5,16 @@ export interface RecordedSettings {
   quota: number
   walletQuota: number
   signup?: 'open' | 'invite'
+  gatewayHost?: string | null
 }
 
 export async function recordSettings(
   { sql }: Database,
-  { quota, walletQuota, signup }: RecordedSettings,
+  { quota, walletQuota, signup, gatewayHost = null }: RecordedSettings,
 ): Promise<void> {
   await sql`
     insert into upload.settings (name, value)
-    select key, value from jsonb_each(${JSON.stringify({ quota, walletQuota, signup })}::text::jsonb) order by key
+    select key, value from jsonb_each(${JSON.stringify({ quota, walletQuota, signup, gatewayHost })}::text::jsonb) order by key
     on conflict (name) do update set value = excluded.value`
 }
 

@@ -1,4 +1,5 @@
 // What the formats give, and the headers that they share.
+import type { FileNode } from '#dag'
 import type { GatewayRequest } from './request.ts'
 
 export type Headers = Record<string, string>
@@ -9,6 +10,10 @@ export interface Answer {
   headers: Headers
   /** A stream must do nothing until it is read: for HEAD it never is. */
   body?: Uint8Array | AsyncIterable<Uint8Array>
+  /** The file that the body is read from. */
+  file?: FileNode
+  /** The values of `Set-Cookie`, which cannot be joined into one header. */
+  cookies?: string[]
 }
 
 export const redirect = (location: string, status = 301): Answer => ({

@@ -3,7 +3,10 @@ import type { PipelineDeps } from '../pipeline/pipeline.ts'
 
 /** The dependencies of the gateway. Each part names the few that it uses. */
 export interface GatewayDeps
-  extends Pick<PipelineDeps, 'database' | 'store' | 'index' | 'projects' | 'gateway' | 'url' | 'log' | 'now'> {
+  extends Pick<
+    PipelineDeps,
+    'database' | 'store' | 'index' | 'projects' | 'sites' | 'gateway' | 'url' | 'log' | 'now'
+  > {
   /** The address that a request is counted against. */
   clientOf(request: IncomingMessage | undefined): string
 }

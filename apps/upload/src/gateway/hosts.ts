@@ -1,4 +1,4 @@
-// The subdomain form: `<cid>.ipfs.<host>`.
+// The subdomain form: `<cid>.ipfs.<host>` and `<name>.ipns.<host>`.
 import { base36 } from 'multiformats/bases/base36'
 import type { CID } from 'multiformats/cid'
 import type { GatewaySettings } from '#server'
@@ -17,7 +17,8 @@ export interface Subdomain {
 }
 
 export function subdomainOf({ subdomainUrl }: GatewaySettings, host: string): Subdomain | undefined {
-  if (!subdomainUrl) return undefined
+  // Every request passes here, and most can be told apart at a glance.
+  if (!subdomainUrl || !host.includes('.ip')) return undefined
   const suffix = `.${hostOf(subdomainUrl)}`
   const [, label, namespace] = (host.endsWith(suffix) && /^(.*)\.(ip[fn]s)$/.exec(host.slice(0, -suffix.length))) || []
   return label === undefined || !namespace ? undefined : { label, namespace }
@@ -34,3 +35,14 @@ export function labelOf(root: CID): string {
 
 export const originOf = (subdomainUrl: string, root: CID): string =>
   subdomainUrl.replace('://', `://${labelOf(root)}.ipfs.`)
+
+/** A domain must become one label to match a wildcard certificate: `my-site.example.org` is `my--site-example-org`. */
+export function ipnsLabelOf(name: string): string {
+  const label = name.replaceAll('-', '--').replaceAll('.', '-')
+  return label.length > MAX_LABEL_LENGTH
+    ? badRequest('This name is too long for a host name. Use the path form.')
+    : label
+}
+
+export const ipnsNameOf = (label: string): string =>
+  label.includes('.') ? label : label.replace(/--?/g, (hyphens) => (hyphens === '-' ? '.' : '-'))

@@ -16,6 +16,9 @@ const SANDBOX = {
     'sandbox allow-scripts allow-forms allow-modals allow-downloads allow-pointer-lock allow-popups allow-popups-to-escape-sandbox',
 }
 
+/** The first keeps two sites from joining their origins through `document.domain`. A script gets no fallback page. */
+const OWN_ORIGIN = { 'origin-agent-cluster': '?1', vary: 'accept, sec-fetch-dest' }
+
 function publicPolicy({ maxAge }: GatewaySettings, own: Headers, serviceWorkers: boolean): Policy {
   return {
     // Not `immutable`, or a CDN would undo a removal.
@@ -27,9 +30,21 @@ function publicPolicy({ maxAge }: GatewaySettings, own: Headers, serviceWorkers:
 
 export const pathPolicy = (settings: GatewaySettings): Policy => publicPolicy(settings, SANDBOX, false)
 
-/** The header keeps two roots from joining their origins through `document.domain`. */
-export const sitePolicy = (settings: GatewaySettings): Policy =>
-  publicPolicy(settings, { 'origin-agent-cluster': '?1' }, true)
+export const sitePolicy = (settings: GatewaySettings): Policy => publicPolicy(settings, OWN_ORIGIN, true)
+
+/** Caches must ask each time, since the next request after a push gets the new version. */
+function projectPolicy(own: Headers, serviceWorkers: boolean): Policy {
+  const headers = {
+    ...COMMON,
+    ...own,
+    'cache-control': 'no-cache',
+    vary: `${own.vary ?? COMMON.vary}, accept-encoding`,
+  }
+  return { headers, errorHeaders: headers, serviceWorkers }
+}
+
+export const PROJECT_PATH_POLICY = projectPolicy(SANDBOX, false)
+export const PROJECT_SITE_POLICY = projectPolicy(OWN_ORIGIN, true)
 
 const SECRET = {
   ...COMMON,
@@ -41,10 +56,11 @@ const SECRET = {
 
 export const SHARE_POLICY: Policy = { headers: SECRET, errorHeaders: SECRET, serviceWorkers: false }
 
-export function withPolicy(policy: Policy, { status, headers: own, body }: Answer): Answer {
+export function withPolicy(policy: Policy, { status, headers: own, body, cookies }: Answer): Answer {
   const headers = Object.assign({}, status < 400 ? policy.headers : policy.errorHeaders, own)
   // Safari shows no sandboxed PDF. With `nosniff`, only a PDF viewer opens this type, and it has no access to the origin.
   // A 304 would replace the policy of the cached response, so it has none.
-  if (status === 304 || own['content-type'] === 'application/pdf') delete headers['content-security-policy']
-  return { status, headers, body }
+  const dropsSandbox = status === 304 || own['content-type'] === 'application/pdf'
+  if (dropsSandbox && !own['content-security-policy']) delete headers['content-security-policy']
+  return { status, headers, body, cookies }
 }

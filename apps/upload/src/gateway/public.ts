@@ -3,17 +3,13 @@
 import { type Answer, redirect } from './answer.ts'
 import type { GatewayDeps } from './dependencies.ts'
 import { badRequest, GatewayError } from './errors.ts'
-import { labelOf, originOf, type Subdomain } from './hosts.ts'
+import { labelOf, originOf } from './hosts.ts'
 import { parseCid } from './request.ts'
 import type { Content, Exchange } from './respond.ts'
 
 type Deps = Pick<GatewayDeps, 'gateway' | 'index'>
 
-export function noIpns(): never {
-  throw new GatewayError(501, 'This gateway has no IPNS or DNSLink. Use a CID.')
-}
-
-function checkEnabled({ gateway }: Deps): void {
+export function checkEnabled({ gateway }: Pick<Deps, 'gateway'>): void {
   if (!gateway.enabled) throw new GatewayError(404, 'The gateway is turned off here.')
 }
 
@@ -24,11 +20,11 @@ function servePublic({ index }: Deps, exchange: Exchange, address: Omit<Content,
 }
 
 /** `/ipfs/?uri=ipfs://…`, which is how a browser hands an address to a gateway. */
-function routeUri(uri: string | null): Answer {
-  if (/^ipns:/i.test(uri ?? '')) noIpns()
-  const [, cid, rest = ''] = /^ipfs:\/\/([\w-]+)([/?#].*)?$/i.exec(uri ?? '') ?? []
-  if (!cid) badRequest('A CID must follow /ipfs/.')
-  return redirect(`/ipfs/${parseCid(cid)}${rest.replace(/[^!-~]+/g, encodeURIComponent)}`)
+export function routeUri(uri: string | null, otherwise: string): Answer {
+  const [, namespace = '', name, rest = ''] = /^(ip[fn]s):\/\/([\w.-]+)([/?#].*)?$/i.exec(uri ?? '') ?? []
+  if (!name) badRequest(otherwise)
+  const root = namespace.toLowerCase() === 'ipfs' ? `/ipfs/${parseCid(name)}` : `/ipns/${name}`
+  return redirect(root + rest.replace(/[^!-~]+/g, encodeURIComponent))
 }
 
 /** With `redirectTo`, the request is redirected to the root's own origin below that URL. */
@@ -36,15 +32,14 @@ export function servePath(deps: Deps, exchange: Exchange, redirectTo?: string): 
   checkEnabled(deps)
   const { path, request } = exchange
   const [, text, rest = ''] = /^\/[^/]*\/([^/]+)(.*)$/.exec(path) ?? []
-  if (!text) return routeUri(request.query.get('uri'))
+  if (!text) return routeUri(request.query.get('uri'), 'A CID must follow /ipfs/.')
   const root = parseCid(text)
   if (redirectTo) return redirect(`${originOf(redirectTo, root)}${rest || '/'}${request.search}`)
   return servePublic(deps, exchange, { root, base: `/ipfs/${text}`, rest, isSite: false })
 }
 
-export function serveSite(deps: Deps, exchange: Exchange, { label, namespace }: Subdomain): Answer | Promise<Answer> {
+export function serveSite(deps: Deps, exchange: Exchange, label: string): Answer | Promise<Answer> {
   checkEnabled(deps)
-  if (namespace !== 'ipfs') noIpns()
   const { path, request } = exchange
   const root = parseCid(label)
   if (label !== labelOf(root)) return redirect(originOf(deps.gateway.subdomainUrl ?? '', root) + path + request.search)

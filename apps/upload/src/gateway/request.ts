@@ -20,6 +20,8 @@ export interface GatewayRequest {
   base: string
   /** Whether the root has an origin of its own. */
   isSite: boolean
+  /** For an address whose root changes: its IPNS or DNSLink name, and the root that it had before. */
+  project?: { name: string; previousRoot?: CID }
   /** For a share link: the item's name, and the name of its file in the root, if it is a single file. */
   item?: { name: string; entry?: string }
   /** The query as it was sent: empty, or with its question mark. */

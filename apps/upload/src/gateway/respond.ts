@@ -19,7 +19,7 @@ import { prefetch, write } from './stream.ts'
 const SMALL_BODY = 64 * 1024
 
 /** What a form of URL has found. The formats need nothing else. */
-export interface Content extends Pick<GatewayRequest, 'root' | 'base' | 'isSite' | 'item'> {
+export interface Content extends Pick<GatewayRequest, 'root' | 'base' | 'isSite' | 'project' | 'item'> {
   source: BlockSource
   /** The URL's path after `base`. */
   rest: string
@@ -97,7 +97,7 @@ export function createResponder({ log, now, clientOf }: Pick<GatewayDeps, 'log' 
       if (!policy.serviceWorkers && request.header('service-worker')) {
         badRequest('Service workers are not allowed here.')
       }
-      const serve: Exchange['serve'] = async ({ root, base, isSite, item, source, rest, owner }) => {
+      const serve: Exchange['serve'] = async ({ root, base, isSite, project, item, source, rest, owner }) => {
         const { names, endsInSlash } = parsePath(rest)
         const { search, query, header } = request
         let ownerId: string | undefined
@@ -108,10 +108,11 @@ export function createResponder({ log, now, clientOf }: Pick<GatewayDeps, 'log' 
         }
         formats ??= await import('./serve.ts')
         reader = new GatewayReader(source, { memory, signal, pause }, limits.isBusy)
-        const parsed = { root, base, isSite, item, names, endsInSlash, search, query, header, runHeavy }
+        const parsed = { root, base, isSite, project, item, names, endsInSlash, search, query, header, runHeavy }
         return formats.serve(parsed, reader, now())
       }
       const answer = withPolicy(policy, await handle({ path, client, request, signal, serve }))
+      if (answer.cookies) outgoing?.setHeader('set-cookie', answer.cookies)
       if (!answer.body || c.req.method === 'HEAD') return toResponse(answer)
 
       if (!(answer.body instanceof Uint8Array) || answer.body.length > SMALL_BODY) lease.beginDownload()

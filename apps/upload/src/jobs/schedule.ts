@@ -6,6 +6,7 @@ import type { Ledger } from '../ledger/ledger.ts'
 import type { AccountLimits } from '../ledger/policy.ts'
 import { projectJobs } from '../projects/jobs.ts'
 import type { PruneDeps } from '../projects/prune.ts'
+import type { Sites } from '../sites/sites.ts'
 import type { Uploads } from '../uploads/uploads.ts'
 import { type BlobDeps, deleteGarbage, retireUnheld } from './blobs.ts'
 import { watchDisk } from './disk-space.ts'
@@ -20,6 +21,7 @@ export function backgroundJobs(
       uploads: Uploads
       log: Log
       index: BlockIndex
+      sites: Sites
       limits: AccountLimits
       webhookGuard?: DialGuard
     },
@@ -35,6 +37,7 @@ export function backgroundJobs(
     ...deps.index.jobs,
     ...(deps.webhookGuard ? [webhookWorker(deps, deps.webhookGuard)] : []),
     { name: 'expired events', interval: MINUTE, run: () => pruneEvents(deps) },
+    ...deps.sites.jobs,
     { name: 'expired records', interval: MINUTE, run: () => pruneRecords(deps) },
     { name: 'expired revocations', interval: MINUTE, run: () => pruneRevocations(deps) },
     { name: 'expired idempotency records', interval: MINUTE, run: () => pruneIdempotencyRecords(deps) },

@@ -48,6 +48,10 @@ export const ACCOUNT_LIMITS = {
   webhooks: 10,
   /** Failed deliveries of one webhook that are retried at a time. */
   webhookRetries: 32,
+  /** Host names of its projects; and as many that it has removed within the trash period. */
+  hosts: 100,
+  /** Lookups of DNSLink records that it asks for. */
+  dnsLookupsPerMinute: 120,
 }
 
 export type AccountLimits = typeof ACCOUNT_LIMITS & { partBytes: number; partedBytes: number }

@@ -32,9 +32,3 @@ export function shareUrls(
 ): { url: string; download: string } {
   return { url: `${url}/share/${secret}/${entryOf(description)}`, download: `${url}/share/${secret}.car` }
 }
-
-/** The best address of a public project. */
-export function projectUrl({ url, gateway }: Addresses, { id }: { id: string }): string | undefined {
-  if (!gateway.enabled) return undefined
-  return gateway.subdomainUrl ? `${gateway.subdomainUrl.replace('://', `://${id}.ipns.`)}/` : `${url}/ipns/${id}/`
-}

@@ -6,6 +6,7 @@ import type { Ledger } from '../ledger/ledger.ts'
 import type { AccountLimits, Policy } from '../ledger/policy.ts'
 import type { UploadLedger } from '../ledger/uploads.ts'
 import type { Projects } from '../projects/projects.ts'
+import type { Sites } from '../sites/sites.ts'
 import type { BlobStore } from '../store/store.ts'
 import type { Uploads } from '../uploads/uploads.ts'
 import type { Addresses } from './addresses.ts'
@@ -19,6 +20,7 @@ export interface OperationDeps extends Addresses {
   uploads: Uploads
   index: BlockIndex
   projects: Projects
+  sites: Sites
   kept: KeptUcans
   signer: Signer
   /** Seals the projects' keys. */

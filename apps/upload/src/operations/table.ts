@@ -7,6 +7,7 @@ import { revoke } from './access/revoke.ts'
 import { delegate } from './account/delegate.ts'
 import { delegations } from './account/delegations.ts'
 import { confirmDelete, reactivate } from './account/delete.ts'
+import { accountDomains } from './account/domains.ts'
 import { confirmNewEmail, confirmOldEmail } from './account/email.ts'
 import { events } from './account/events.ts'
 import { info } from './account/info.ts'
@@ -58,6 +59,7 @@ const DEFINITIONS = [
   delegate,
   delegations,
   undelegate,
+  accountDomains,
   reactivate,
   // Projects
   ...PROJECT_OPERATIONS,

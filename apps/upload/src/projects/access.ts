@@ -3,6 +3,7 @@ import type { Fragment } from 'postgres'
 import type { ProjectRole } from '#protocol'
 import type { Queryable } from '#server'
 import { isActive } from '../database/deletions.ts'
+import { bestHost } from '../database/domains.ts'
 import { type ProjectRow, projectColumns } from './rows.ts'
 
 /** A project, as one account sees it. */
@@ -17,6 +18,8 @@ export interface Access {
   isOwnerBlocked: boolean
   /** Of the current version. */
   root: Uint8Array | null
+  /** The name of its best host. */
+  host: string | null
 }
 
 const RANKS: readonly ProjectRole[] = ['read', 'write', 'owner']
@@ -27,7 +30,7 @@ export const hasRole = (held: ProjectRole, needed: ProjectRole): boolean => RANK
 async function select(sql: Queryable, account: string, selection: Fragment, limit = 1): Promise<Access[]> {
   const rows = await sql<(ProjectRow & Omit<Access, 'project' | 'account'>)[]>`
     select ${projectColumns(sql)}, owner.identity as owner, me.identity, owner.blocked as "isOwnerBlocked",
-      case when p.account = me.id then 'owner' else m.role end as role,
+      case when p.account = me.id then 'owner' else m.role end as role, ${bestHost(sql, sql`p.seq`)} as host,
       (select root from upload.project_versions where project = p.seq and version = p.current)
     from (${selection}) p
       join upload.accounts owner on owner.id = p.account
@@ -35,8 +38,8 @@ async function select(sql: Queryable, account: string, selection: Fragment, limi
       left join upload.project_members m on m.project = p.seq and m.identity = me.identity
     where p.account = me.id or (m.role is not null and p.removed is null and ${isActive(sql, sql`p.account`)})
     order by p.seq desc limit ${limit}`
-  return rows.map(({ role, owner, identity, isOwnerBlocked, root, ...project }) => ({
-    ...{ project, role, account, owner, identity, isOwnerBlocked, root },
+  return rows.map(({ role, owner, identity, isOwnerBlocked, root, host, ...project }) => ({
+    ...{ project, role, account, owner, identity, isOwnerBlocked, root, host },
   }))
 }
 

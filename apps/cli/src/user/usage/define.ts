@@ -16,6 +16,7 @@ export interface Definition {
 export interface Parent {
   name: string
   summary: string
+  parent?: Parent
 }
 
 export type Define = (definition: Definition) => Command

@@ -29,7 +29,7 @@ export function serveBytes(
   headers['accept-ranges'] = 'bytes'
   headers['content-length'] = String(to - from)
   if (range) headers['content-range'] = `bytes ${range.start}-${range.end}/${size}`
-  return { status: range ? 206 : 200, headers, body: bodyOf(reader, file, from, to) }
+  return { status: range ? 206 : 200, headers, file, body: bodyOf(reader, file, from, to) }
 }
 
 /** A file of one block is in memory already, so all of it is looked at. */
@@ -56,7 +56,7 @@ export async function typeHeaders(reader: Reader, file: FileNode, name: string):
 }
 
 export interface NamedFile {
-  /** What the URL names: for an `index.html`, its folder. */
+  /** For the `ETag`. */
   cid: CID
   file: FileNode
   name: string

@@ -1,19 +1,13 @@
 // What a browser expects: a file's bytes, and a folder's `index.html` or its listing.
 import type { CID } from 'multiformats/cid'
-import { CODEC, type FileNode, type FolderNode, fileOf, findEntry, isFolder, type Reader } from '#dag'
+import { CODEC, fileOf, isFolder, type Reader } from '#dag'
 import { type Answer, notModified, redirect } from '../answer.ts'
 import { GatewayError } from '../errors.ts'
 import { formatPath, type GatewayRequest, itemNameOf } from '../request.ts'
+import { serveInsteadOfFolder } from '../site/fallback.ts'
 import { serveBytes, serveFile } from './file.ts'
+import { findFile, INDEX } from './find-file.ts'
 import { serveListing } from './listing.ts'
-
-export const INDEX = 'index.html'
-
-export async function findFile(reader: Reader, folder: FolderNode, name: string): Promise<FileNode | undefined> {
-  const cid = await findEntry(reader, folder, name)
-  const node = cid && (await reader.node(cid))
-  return node?.kind === 'file' ? node : undefined
-}
 
 export async function serveUnixFs(request: GatewayRequest, reader: Reader, cid: CID): Promise<Answer> {
   const { base, names, search } = request
@@ -32,8 +26,12 @@ export async function serveUnixFs(request: GatewayRequest, reader: Reader, cid: 
     return notModified(request, headers.etag) ?? serveBytes(request, reader, fileOf(node.data), headers)
   }
   if (!isFolder(node)) throw new GatewayError(501, 'This block is no file or folder. Try ?format=raw.')
+  const instead = request.isSite && names.length > 0 && (await serveInsteadOfFolder(request, reader, node))
+  if (instead) return instead
   // Relative links need the slash.
   if (!request.endsInSlash) return redirect(`${base}${formatPath(names)}/${search}`)
-  const file = await findFile(reader, node, INDEX)
-  return file ? serveFile(request, reader, { cid, file, name: INDEX }) : serveListing(request, reader, cid, node)
+  const index = await findFile(reader, cid, INDEX)
+  if (!index) return serveListing(request, reader, cid, node)
+  // In a project, the tag must outlast changes to the other files of the folder.
+  return serveFile(request, reader, request.project ? index : { ...index, cid })
 }

@@ -4,12 +4,12 @@ import type { Project, ProjectInfo, Refusal, Version, VersionInfo } from '#proto
 import { quotaOf, trashLifetime } from '../../ledger/policy.ts'
 import { type Access, accessById, hasRole } from '../../projects/access.ts'
 import { type ProjectRow, sizeOf, type VersionRow } from '../../projects/rows.ts'
-import { projectUrl, publicUrl } from '../addresses.ts'
+import { publicUrl } from '../addresses.ts'
 import type { Needs } from '../dependencies.ts'
 import type { Call } from '../operation.ts'
 import { noSuchProject } from './authority.ts'
 
-export type DescribeDeps = Needs<'url' | 'gateway' | 'policy'>
+export type DescribeDeps = Needs<'sites' | 'url' | 'gateway' | 'policy'>
 
 /** A result has no field without a value. */
 export const present = <Shape extends object>(fields: { [Name in keyof Shape]: Shape[Name] | null | false }): Shape =>
@@ -22,14 +22,14 @@ const inTrash = ({ policy }: DescribeDeps, removed: number | null) => ({
 
 const isServed = (project: ProjectRow): boolean => !project.private && project.removed === null
 
-export function describeProject(deps: DescribeDeps, { project, role, owner, root }: Access): Project {
+export function describeProject(deps: DescribeDeps, { project, role, owner, root, host }: Access): Project {
   const { id, name, versions, keepCount, keepAge, created } = project
   return present<Project>({
     ...{ id, name, owner, role, versions, keepCount, keepAge, created },
     private: project.private,
     version: project.current,
     root: root && CID.decode(root),
-    url: isServed(project) && projectUrl(deps, project),
+    url: isServed(project) && deps.sites.hosts.projectUrl(id, host),
     size: sizeOf(project),
     ...inTrash(deps, project.removed),
   })

@@ -1,5 +1,8 @@
 import { add } from './add.ts'
 import { create } from './create.ts'
+import { addDomain } from './domain/add.ts'
+import { listDomains } from './domain/list.ts'
+import { removeDomain } from './domain/remove.ts'
 import { get } from './get.ts'
 import { list } from './list.ts'
 import { missing } from './missing.ts'
@@ -28,4 +31,7 @@ export const PROJECT_OPERATIONS = [
   read,
   share,
   shares,
+  addDomain,
+  removeDomain,
+  listDomains,
 ]
