@@ -78,6 +78,52 @@ describe.runIf(hasChromium())('other ways in', () => {
     expect(await curl(1)).toMatchObject({ can: 'error/revoked' })
   })
 
+  test('a token has the reach that was chosen, and Activity and an item show what it did', async () => {
+    const { page, address } = await site.signIn()
+    const laptop = await site.joinFromNode(address, 2)
+    await laptop.add(new File(['mine'], 'taxes.txt'), { private: true })
+    await laptop.projects.push(new File(['one'], 'a.txt'), 'blog/a.txt')
+    await laptop.delegate({ token: true, name: 'Old', can: ['store/list'] })
+    async function make(name: string, reach: string, ...abilities: string[]) {
+      await button(page, 'New token').click()
+      for (const label of [reach, ...abilities]) await page.getByLabel(label, { exact: true }).check()
+      if (reach === 'One project') await page.getByRole('combobox', { name: 'Project' }).selectOption('blog')
+      await look(page, `reach-${name}`)
+      const client = await connect({ token: await makeToken(page, name) })
+      await agree(page, 'Done')
+      return client
+    }
+    await link(page, 'Tokens').click()
+    const own = await make('Shop', 'Only what it adds', 'List files')
+    const whole = await make('Backup', 'The whole account', 'List files', 'Read the activity')
+    const ci = await make('CI', 'One project')
+    for (const text of ['Reaches only what it adds', 'Reaches the whole account', 'Reaches only the project blog']) {
+      await page.getByText(text).waitFor()
+    }
+    await page.getByText(`Sees only the files of device ${laptop.did.slice(-6)}`).waitFor()
+    await look(page, 'reaches')
+
+    const photo = new File(['photo'], 'photo.txt')
+    const { link: cid } = await own.add(photo, { meta: { user: '<b>42</b>', note: 'long'.repeat(30) } })
+    const names = async (client) => (await client.list()).items.map(({ name }) => name)
+    expect([await names(own), await names(whole)]).toEqual([['photo.txt'], ['photo.txt', 'taxes.txt']])
+    const { id } = await laptop.projects.get('blog')
+    expect(await ci.projects.push(new File(['two'], 'a.txt'), `${id}/a.txt`)).toMatchObject({ version: 2 })
+    await link(page, 'Activity').click()
+    const entry = (text: string) => page.getByRole('listitem').filter({ hasText: text }).innerText()
+    expect(await entry('Added photo.txt')).toMatch(/by the token Shop[^]*<b>42<\/b>/)
+    expect(await entry('Pushed version 2 of blog')).toContain('by the token CI')
+    await look(page, 'activity')
+
+    await page.evaluate((hash) => location.assign(hash), `#files/${cid}`)
+    await heading(page, 'Metadata')
+    await look(page, 'meta')
+    await whole.add(photo, { meta: { user: '7' } })
+    await page.reload()
+    await heading(page, 'Added more than once')
+    await look(page, 'additions')
+  })
+
   test('a wallet signs in two browsers, and lets the older unlink the newer; a refusal is explained', async () => {
     const wallet = privateKeyToAccount(generatePrivateKey())
     async function openWithWallet() {

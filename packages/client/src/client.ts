@@ -42,7 +42,7 @@ import { CarportError, reading } from './errors.ts'
 import { type EventOptions, events, type FollowOptions, followEvents } from './events.ts'
 import type { Features } from './features.ts'
 import { type ImportOptions, importDag } from './import/import.ts'
-import { entryOf, type ListOptions, list, metaField, parseItem, search, tokenField } from './items.ts'
+import { entryOf, type FindOptions, type ListOptions, list, metaField, parseItem, search, tokenField } from './items.ts'
 import { parseAddress, toLink } from './link.ts'
 import { Members } from './members.ts'
 import { inSlot, unlessAborted } from './net/retry.ts'
@@ -213,10 +213,10 @@ export class Client {
   }
 
   /** The account's entry for a CAR, if it has one. */
-  async find(link: CID | string, options: CallOptions = {}): Promise<Item | undefined> {
-    const { signal } = checkOptions('find', options)
+  async find(link: CID | string, options: FindOptions = {}): Promise<Item | undefined> {
+    const { signal } = checkOptions('find', options, ['additions'])
     const wanted = toLink(link)
-    const items = (await this.#forEachKey(signal, (key) => entryOf(this.#session, key, wanted, signal))).flat()
+    const items = (await this.#forEachKey(signal, (key) => entryOf(this.#session, key, wanted, options))).flat()
     return items.find(({ status }) => status === 'ok') ?? items[0]
   }
 

@@ -33,6 +33,11 @@ export function tokenField(session: Session, token: CID | string | undefined): {
   return { token: toCid(token) }
 }
 
+export interface FindOptions extends CallOptions {
+  /** Also tell who has added it, each with their `meta`. */
+  additions?: boolean
+}
+
 type Named = Pick<Item, 'link' | 'root' | 'name' | 'kind'>
 
 const folded = (text: string): string => text.normalize('NFC').toLowerCase()
@@ -67,10 +72,11 @@ export async function list(session: Session, options: ListOptions): Promise<Page
 }
 
 /** One key's entry for a CAR. */
-export async function entryOf(session: Session, key: string, link: CID, signal?: AbortSignal): Promise<Item[]> {
+export async function entryOf(session: Session, key: string, link: CID, { additions, signal }: FindOptions): Promise<Item[]> {
+  const fields = additions && session.supports('meta') ? { additions } : {}
   try {
     const { can: _, ...item } = expectResult(
-      await session.perform({ can: 'store/get', with: key, link }, signal),
+      await session.perform({ can: 'store/get', with: key, link, ...fields }, signal),
       'ok/get',
     )
     return [item]

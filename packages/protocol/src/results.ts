@@ -125,6 +125,8 @@ export interface Item extends Opening {
   size?: number
   name?: string
   meta?: Meta
+  /** From a Get that asks for it: who has added it, if a token has. */
+  additions?: { by?: string; name?: string; meta?: Meta; added: number }[]
   added: number
   private?: true
   /** The stored bytes are damaged. Adding the content again repairs them. */
@@ -133,8 +135,6 @@ export interface Item extends Opening {
 
 export interface Got extends Item {
   can: 'ok/get'
-  /** Who has added it, unless only keys of the account have. */
-  additions?: { by?: string; name?: string; meta?: Meta; added: number }[]
   receipt?: CID
 }
 

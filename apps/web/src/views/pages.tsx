@@ -3,6 +3,7 @@ import type { JSX } from 'preact'
 import { AccountPage } from './account/account-page.tsx'
 import { Devices } from './account/devices.tsx'
 import { TokensPage } from './account/tokens-page.tsx'
+import { ActivityPage } from './activity/activity-page.tsx'
 import { FilesPage } from './files/files-page.tsx'
 import { ItemPage } from './item/item-page.tsx'
 import type { PageProps } from './page-props.ts'
@@ -21,6 +22,7 @@ export const PAGES = {
       link ? <ItemPage key={link} workspace={props.workspace} link={link} path={path} /> : <FilesPage {...props} />,
   },
   trash: { title: 'Trash', View: TrashPage },
+  activity: { title: 'Activity', View: ActivityPage },
   tokens: { title: 'Tokens', View: TokensPage },
   devices: {
     title: 'Devices',

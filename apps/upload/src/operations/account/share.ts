@@ -3,6 +3,7 @@ import type { Member } from '../../database/auth-state.ts'
 import { digestOf } from '../../database/digest.ts'
 import { recordEvents } from '../../database/events.ts'
 import { insertShare } from '../../database/shares.ts'
+import { earliestListing } from '../../ledger/holdings.ts'
 import { actorOf } from '../actor.ts'
 import { shareUrls } from '../addresses.ts'
 import { KEY_AND_LINK } from '../common-fields.ts'
@@ -34,7 +35,9 @@ async function handle(
     const secret = await insertShare(tx, { account, digest, ...terms })
     if (!secret) return notHeld(op)
     const id = shareId(secret)
-    await recordEvents(tx, state.now, { account, type: 'share.created', by: actorOf(call), share: id, link: op.link })
+    const { item } = state.find({ account, digest }) ?? {}
+    const name = (item && earliestListing(item).name) ?? undefined
+    await recordEvents(tx, state.now, { account, type: 'share.created', by: actorOf(call), share: id, link: op.link, name })
     const { url } = shareUrls(deps, secret, description)
     return { can: 'ok/share', with: op.with, link: op.link, id, url, expires: terms.expires }
   })

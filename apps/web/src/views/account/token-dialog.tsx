@@ -1,39 +1,12 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
-import { CarportError, type Client, type DelegateOptions } from '#client'
-import { LIMITS } from '#protocol'
+import type { Client } from '#client'
 import { CopyField } from '../../ui/copy.tsx'
 import { CloseButton, Dialog, DialogForm } from '../../ui/dialog.tsx'
-import { Lifetime } from '../../ui/lifetime.tsx'
+import { readTokenForm, TokenFields, type TokenTerms, takesCid } from './token-fields.tsx'
 
-type Abilities = NonNullable<DelegateOptions['can']>
-
-const CHOICES: Record<string, Abilities> = {
-  'Add files': ['store/add'],
-  'List files': ['store/list', 'store/get'],
-  'Remove files': ['store/remove'],
-  'Read private files': ['account/read'],
-}
-
-const UNITS = { MiB: 2 ** 20, GiB: 2 ** 30 }
-
-function readForm(fields: FormData): { name: string; can: Abilities; lifetime: number; budget?: number } {
-  const name = String(fields.get('name')).trim()
-  const can = fields.getAll('can').flatMap((label) => CHOICES[String(label)] ?? [])
-  const budget = fields.get('budget') ? Math.ceil(Number(fields.get('budget')) * Number(fields.get('unit'))) : undefined
-  const refuse = (why: string): never => {
-    throw new CarportError('invalid', why)
-  }
-  if (!name) refuse('Give the token a name, so that you know it later.')
-  if (can.length === 0) refuse('Choose at least one thing that it may do.')
-  if (budget !== undefined && !can.includes('store/add')) refuse('A budget is only for a token that may add files.')
-  if (budget !== undefined && !(Number.isSafeInteger(budget) && budget > 0))
-    refuse('The budget must be a size above 0.')
-  return { name, can, lifetime: Number(fields.get('lifetime')), budget }
-}
-
-/** A request for each ability of the token. */
-function curlLines(service: string, token: string, can: Abilities): { label: string; value: string }[] {
+/** A command for each ability of the token. */
+function exampleLines(service: string, token: string, { can, project }: TokenTerms): { label: string; value: string }[] {
   const header = `-H "Authorization: Bearer ${token}"`
   const body = JSON.stringify({ link: can.includes('store/list') ? 'CID' : 'CAR_CID' })
   const lines = [
@@ -41,11 +14,13 @@ function curlLines(service: string, token: string, can: Abilities): { label: str
     ['store/list', 'List with curl', `curl --json '{}' ${header} ${service}/api/store/list`],
     ['store/remove', 'Remove with curl', `curl --json '${body}' ${header} ${service}/api/store/remove`],
     ['account/read', 'Read with curl', `curl --json '${body}' ${header} ${service}/api/account/read`],
+    ['account/share', 'Share with curl', `curl --json '{"link":"CAR_CID"}' ${header} ${service}/api/account/share`],
+    ['account/events', 'Read the activity with curl', `curl --json '{}' ${header} ${service}/api/account/events`],
+    ['push', 'Push a folder', `CARPORT_TOKEN=${token} carport push folder ${project}`],
+    ['pull', 'Pull into a folder', `CARPORT_TOKEN=${token} carport pull ${project} folder`],
   ] as const
   return lines.filter(([ability]) => can.includes(ability)).map(([, label, value]) => ({ label, value }))
 }
-
-const takesCid = (can: Abilities): boolean => can.includes('store/remove') || can.includes('account/read')
 
 interface Props {
   client: Client
@@ -54,12 +29,12 @@ interface Props {
 
 /** The token lives in this dialog alone, and is gone with it. */
 export function TokenDialog({ client, onCreated }: Props): JSX.Element {
-  const [made, setMade] = useState<{ token: string; can: Abilities }>()
+  const [made, setMade] = useState<TokenTerms & { token: string }>()
 
   async function make(fields: FormData, signal: AbortSignal): Promise<void> {
-    const wanted = readForm(fields)
+    const wanted = readTokenForm(fields)
     const { token = '' } = await client.delegate({ ...wanted, token: true, signal })
-    setMade({ token, can: wanted.can })
+    setMade({ ...wanted, token })
     onCreated()
   }
 
@@ -69,7 +44,7 @@ export function TokenDialog({ client, onCreated }: Props): JSX.Element {
         <>
           <p id="dialog-text">Copy it now: it cannot be shown again. Keep it as you would a password.</p>
           <CopyField label="Token" value={made.token} takesFocus />
-          {curlLines(client.service.url, made.token, made.can).map((line) => (
+          {exampleLines(client.service.url, made.token, made).map((line) => (
             <CopyField key={line.label} {...line} />
           ))}
           <p class="hint">
@@ -78,6 +53,7 @@ export function TokenDialog({ client, onCreated }: Props): JSX.Element {
               (made.can.includes('store/list')
                 ? ' Replace CID with the CID that Files shows.'
                 : ' Replace CAR_CID with the CAR CID on the item’s page: without List files, the CID that Files shows does not work.')}
+            {made.can.includes('account/share') && ' To share, give the CAR CID from the item’s page.'}
             {made.can.includes('store/add') && (
               <>
                 {' '}
@@ -91,53 +67,9 @@ export function TokenDialog({ client, onCreated }: Props): JSX.Element {
         </>
       ) : (
         <DialogForm action="Make token" onSubmit={make}>
-          <Fields />
+          <TokenFields client={client} />
         </DialogForm>
       )}
     </Dialog>
-  )
-}
-
-/** The service needs List files to find an item by the CID that Files shows. The user may uncheck it again. */
-function suggestList({ currentTarget: box }: { currentTarget: HTMLInputElement }): void {
-  const list = box.form?.querySelector<HTMLInputElement>('input[value="List files"]')
-  if (list && box.checked && takesCid(CHOICES[box.value] ?? [])) list.checked = true
-}
-
-function Fields(): JSX.Element {
-  return (
-    <>
-      <label>
-        Name
-        <input name="name" placeholder="Website deploys" maxLength={LIMITS.nameCharacters} autocomplete="off" />
-      </label>
-      <fieldset>
-        <legend>It may</legend>
-        {Object.keys(CHOICES).map((label, index) => (
-          <label key={label}>
-            <input type="checkbox" name="can" value={label} defaultChecked={index === 0} onChange={suggestList} />
-            {label}
-          </label>
-        ))}
-      </fieldset>
-      <Lifetime initial="30 days" />
-      <div class="inline-form">
-        <label class="grow">
-          Budget
-          <input name="budget" type="number" min="0" step="any" placeholder="No limit of its own" />
-        </label>
-        <select name="unit" aria-label="Unit of the budget">
-          {Object.entries(UNITS).map(([unit, bytes]) => (
-            <option key={unit} value={bytes}>
-              {unit}
-            </option>
-          ))}
-        </select>
-      </div>
-      <p class="hint" id="dialog-text">
-        The budget caps all that the token has stored at one time. The token acts as this browser, and ends if you sign
-        out here.
-      </p>
-    </>
   )
 }

@@ -7,6 +7,10 @@ import { Confirm, showDialog } from '../../ui/dialog.tsx'
 import { Emblem } from '../../ui/icon.tsx'
 import { PageHead } from '../../ui/layout.tsx'
 import { RowList } from '../../ui/row-list.tsx'
+import { useLoaded } from '../../hooks/use-loaded.ts'
+import { readRows } from '../../rows.ts'
+import { deviceName } from '../activity/describe.ts'
+import { MetaPairs } from '../item/metadata.tsx'
 import type { PageProps } from '../page-props.ts'
 import { TokenDialog } from './token-dialog.tsx'
 
@@ -19,9 +23,28 @@ function limitsOf({ size, budget, used = 0, expires }: DelegationRecord): string
   return limits.join(' · ')
 }
 
+/** `projects` has their names by ID. */
+function reachOf(record: DelegationRecord, own: string, projects?: Map<string, string>): string {
+  const { scope, project, abilities, issuer } = record
+  if (project) return `Reaches only the project ${projects?.get(project) ?? `…${project.slice(-6)}`}`
+  if (scope === 'own') return 'Reaches only what it adds'
+  if (scope === 'account' || !abilities.some((can) => can.startsWith('store/') || can.endsWith('*'))) return 'Reaches the whole account'
+  const opensAll = abilities.includes('account/read') || abilities.includes('account/share')
+  return `Sees only the files of ${deviceName(issuer, own)}${opensAll ? ', but can open any whose CID it knows' : ''}`
+}
+
 export function TokensPage({ workspace }: PageProps): JSX.Element {
   const { client, revision, reload, notify } = workspace
   const rows = useRows((options) => client.delegations(options), [useObservable(revision)])
+  const hasProjects = rows.value?.some(({ project }) => project)
+  // Without their names, the list shows the ends of their IDs.
+  const { value: projects } = useLoaded(
+    async (signal) => {
+      const found = hasProjects ? await readRows((page) => client.projects.list(page), Infinity, signal) : undefined
+      return new Map(found?.items.map(({ id, name }) => [id, name]))
+    },
+    [hasProjects],
+  )
 
   function askToRevoke(record: DelegationRecord): void {
     async function revoke(signal: AbortSignal): Promise<void> {
@@ -59,8 +82,10 @@ export function TokensPage({ workspace }: PageProps): JSX.Element {
             <Emblem name="key" />
             <div class="grow">
               <p class="name">{labelOf(record)}</p>
+              <p class="status">{reachOf(record, client.did, projects)}</p>
               <p class="status">{limitsOf(record)}</p>
               <p class="abilities">{safeName(record.abilities.join(', '))}</p>
+              {record.meta && <MetaPairs meta={record.meta} />}
             </div>
             <button
               type="button"
