@@ -104,6 +104,7 @@ test('the OpenAPI document is valid, and has every operation', async () => {
   expect([await validator.validate(document), validator.version]).toEqual([{ valid: true }, '3.1'])
   expect(Object.keys(document.paths)).toEqual([
     '/api/files/{name}',
+    '/api/tokens',
     ...[...OPERATIONS.keys()].map((can) => `/api/${can}`),
   ])
   const { schema } = document.paths['/api/store/add'].post.requestBody.content['application/json']

@@ -111,7 +111,7 @@ describe.runIf(hasChromium())('other ways in', () => {
     expect(await ci.projects.push(new File(['two'], 'a.txt'), `${id}/a.txt`)).toMatchObject({ version: 2 })
     await link(page, 'Activity').click()
     const entry = (text: string) => page.getByRole('listitem').filter({ hasText: text }).innerText()
-    expect(await entry('Added photo.txt')).toMatch(/by the token Shop[^]*<b>42<\/b>/)
+    expect(await entry('Added photo.txt')).toMatch(/by the token Shop.*<b>42<\/b>/s)
     expect(await entry('Pushed version 2 of blog')).toContain('by the token CI')
     await look(page, 'activity')
 

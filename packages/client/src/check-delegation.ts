@@ -1,5 +1,5 @@
 // Checks whether a delegation is still valid. No operation does that, so this sends a covered one that has no effect.
-import { type Capability, contentLink, LIMITS, type Operation, termsOf } from '#protocol'
+import { appliedCaveats, type Capability, contentLink, LIMITS, type Operation, termsOf } from '#protocol'
 import { hasCode } from './errors.ts'
 import type { Session } from './session.ts'
 
@@ -7,11 +7,13 @@ import type { Session } from './session.ts'
 const NOTHING = contentLink(new Uint8Array(32))
 
 function probeFor(session: Session, capability: Capability): Capability | undefined {
-  const { can, fields } = termsOf(capability)
-  const { budget: _, ...caveats } = Object.fromEntries(fields)
+  const terms = termsOf(capability)
+  const { can, fields } = terms
+  const applied = appliedCaveats(terms, can)
+  const caveats = Object.fromEntries([...fields].filter(([name]) => !applied.includes(name)))
   const covered = { can, with: capability.with, ...caveats }
   if (can === 'project/get' && fields.has('project')) return covered
-  if (can === 'store/list') return { limit: 1, ...covered }
+  if (can === 'store/list' || can === 'account/events' || can === 'pin/list') return { limit: 1, ...covered }
   if (can === 'store/get' || can === 'account/read') return { link: NOTHING, ...covered }
   if (can === 'store/remove') return fields.has('link') ? undefined : { ...covered, link: NOTHING }
   if (can !== 'store/add') return undefined

@@ -7,15 +7,21 @@ import {
   generateKey,
   isKeyDid,
   issue,
+  type Meta,
   type Operation,
+  PIN_ABILITIES,
   PROJECT_ABILITIES,
   parseKey,
   parseProof,
   printable,
+  type Scope,
   STORE_ABILITIES,
+  takesMeta,
+  takesScope,
   type Ucan,
 } from '#protocol'
 import { CarportError, reading } from './errors.ts'
+import { metaField } from './items.ts'
 import { toLink } from './link.ts'
 import type { CallOptions } from './options.ts'
 import { findProject } from './projects/find.ts'
@@ -23,18 +29,27 @@ import { referenceWith } from './projects/reference.ts'
 import { expectResult, type Session } from './session.ts'
 import { checkLifetime } from './sharing.ts'
 
-const ABILITIES = [...STORE_ABILITIES, 'account/read'] as const
+const ABILITIES = [...STORE_ABILITIES, 'account/read', 'account/share', 'account/events', 'pin'] as const
 
 export type Ability = (typeof ABILITIES)[number] | ProjectAbility
 type ProjectAbility = keyof typeof PROJECT_ABILITIES
 
 const isForProject = (ability: string): ability is ProjectAbility => Object.hasOwn(PROJECT_ABILITIES, ability)
 
+const adds = (ability: string): boolean => ability === 'store/add' || ability === 'pin/add'
+const spelledOut = (can: readonly Ability[]): string[] => [
+  ...new Set(can.flatMap((ability): readonly string[] => (ability === 'pin' ? PIN_ABILITIES : [ability]))),
+]
+
 export interface DelegationTerms extends CallOptions {
   /** `['store/add']` unless given. */
   can?: readonly Ability[]
   /** Only this project. `can` is then `push`, `pull` or both, and `['push']` unless given. */
   project?: string
+  /** `own` reaches only what it and its sub-delegations add, `account` all items. Without it: the items of this key. */
+  scope?: Scope
+  /** It is put on all that the holder adds, who cannot override it. */
+  meta?: Meta
   /** Only this CAR. */
   link?: CID | string
   /** The largest CAR that may be added, in bytes. It limits each Add, not their sum. */
@@ -45,7 +60,7 @@ export interface DelegationTerms extends CallOptions {
   lifetime?: number
   /** What `delegations` shows. */
   name?: string
-  /** Whether the service records it, for any device to list and revoke. Unless given: if it has a name or is a token. */
+  /** Whether the service records it, for any device to list and revoke. Unless given: if a device names it or makes a token. */
   record?: boolean
 }
 
@@ -64,6 +79,8 @@ export const DELEGATE_OPTIONS = [
   'token',
   'can',
   'project',
+  'scope',
+  'meta',
   'link',
   'size',
   'budget',
@@ -83,17 +100,27 @@ export interface Delegation {
   token?: string
 }
 
-function problemWith(can: readonly Ability[], { project, link, size, budget }: DelegationTerms): string | undefined {
+function problemWith(
+  can: readonly Ability[],
+  { project, scope, meta, link, size, budget }: DelegationTerms,
+): string | undefined {
   if (project === undefined && can.some(isForProject)) return 'push and pull need a project.'
   if (project !== undefined && (link !== undefined || !can.every(isForProject)))
     return 'A delegation for a project can only push and pull.'
   const unknown = can.find((ability) => !isForProject(ability) && !ABILITIES.includes(ability))
   if (unknown !== undefined) return `"${printable(unknown)}" is none of ${ABILITIES.join(', ')}.`
   if (can.length === 0) return 'A delegation needs at least one ability.'
-  if (link !== undefined && can.includes('store/list')) return 'store/list cannot be limited to one link.'
+  if (scope !== undefined && scope !== 'own' && scope !== 'account') return 'The scope must be "own" or "account".'
+  if (scope !== undefined && project !== undefined) return 'A delegation has either a scope or a project.'
+  const beyond = scope === 'own' ? can.find((ability) => !takesScope(ability)) : undefined
+  if (beyond) return `${beyond} sees the whole account, so it cannot have the scope "own". Delegate it by itself.`
+  if (meta !== undefined && !spelledOut(can).some(takesMeta)) return 'Metadata is only for a delegation that may add.'
+  const unlimited =
+    link === undefined ? undefined : can.find((ability) => /^(store\/list|account\/events|pin)$/.test(ability))
+  if (unlimited) return `${unlimited} cannot be limited to one link.`
   for (const [name, bytes] of Object.entries({ size, budget })) {
     if (bytes === undefined) continue
-    if (!can.includes('store/add')) return `A ${name} limits only store/add.`
+    if (!spelledOut(can).some(adds)) return `A ${name} limits only store/add and pin.`
     if (!(Number.isSafeInteger(bytes) && bytes > 0)) return `The ${name} must be 1 byte or more.`
   }
   return undefined
@@ -126,12 +153,19 @@ async function issueTo(session: Session, to: string, terms: DelegationTerms): Pr
   // An older service would honour neither.
   if (budget !== undefined) session.require('budgets')
   if (can.includes('account/read')) session.require('privateItems')
-  const forItems: Capability[] = [...new Set(can)].map((ability) => ({
+  const { scope = keyring.scope } = terms
+  if (scope) session.require('scopes')
+  if (keyring.isDelegate && scope === 'account' && keyring.scope !== 'account')
+    throw new CarportError('unauthorized', 'Only a delegation of the scope "account" can pass that scope on.')
+  const meta = metaField(session, terms.meta)
+  const forItems: Capability[] = spelledOut(can).map((ability) => ({
     can: ability,
     with: keyring.owner,
+    ...(scope && takesScope(ability) && { scope }),
+    ...(takesMeta(ability) && meta),
     ...(link !== undefined && { link: toLink(link) }),
-    ...(size !== undefined && ability === 'store/add' && { size }),
-    ...(budget !== undefined && ability === 'store/add' && { budget }),
+    ...(size !== undefined && adds(ability) && { size }),
+    ...(budget !== undefined && adds(ability) && { budget }),
   }))
   const capabilities = project === undefined ? forItems : await projectCapabilities(session, can, project, signal)
   // A delegation ends with the proof that it rests on.
@@ -153,10 +187,11 @@ export async function delegate(session: Session, options: DelegateOptions | Toke
   const key = isToken ? await generateKey() : undefined
   const to = key ? parseKey(key).did() : (given as string)
   const ucan = await issueTo(session, to, options)
-  // A delegate has no account to record it in.
-  const canRecord = session.offers('account/delegate') && !session.keyring.isDelegate
-  if (canRecord && (record ?? (isToken || name !== undefined))) {
-    const operation = { can: 'account/delegate', with: ucan.issuer, ucan: ucan.cid, ...(name && { name }) } as const
+  const { isDelegate } = session.keyring
+  const can = isDelegate ? 'access/delegate' : 'account/delegate'
+  // A delegate needs no service in order to delegate further, unless it asks for a record.
+  if (session.offers(can) && (record ?? (!isDelegate && (isToken || name !== undefined)))) {
+    const operation = { can, with: ucan.issuer, ucan: ucan.cid, ...(name && { name }) } as const
     expectResult(await sendWith(session, operation, ucan, signal), 'ok/delegate')
   }
   const token = key && formatToken({ service: session.service.url, key, proof: ucan })

@@ -72,7 +72,12 @@ export async function list(session: Session, options: ListOptions): Promise<Page
 }
 
 /** One key's entry for a CAR. */
-export async function entryOf(session: Session, key: string, link: CID, { additions, signal }: FindOptions): Promise<Item[]> {
+export async function entryOf(
+  session: Session,
+  key: string,
+  link: CID,
+  { additions, signal }: FindOptions,
+): Promise<Item[]> {
   const fields = additions && session.supports('meta') ? { additions } : {}
   try {
     const { can: _, ...item } = expectResult(

@@ -11,7 +11,7 @@ export const takesScope = (can: string): boolean =>
   can.startsWith('store/') || can === 'account/read' || can === 'account/share'
 
 /** The abilities that add items, and so take `meta`. */
-export const takesMeta = (can: string): boolean => can === 'store/add'
+export const takesMeta = (can: string): boolean => can === 'store/add' || can === 'pin/add'
 
 export function scopeOf({ fields }: Terms): Scope | undefined {
   const scope = fields.get('scope')

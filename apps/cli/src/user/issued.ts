@@ -1,7 +1,7 @@
 // The delegations of an account: those in this device's profile, and those that the service has on record.
 import type { Client, DelegationRecord } from '#client'
 import { hasCode, rowsOf } from '#client/internal'
-import { type Capability, parseProof, takesScope } from '#protocol'
+import { type Capability, parseProof, takesMeta, takesScope } from '#protocol'
 import type { Issued } from './profile.ts'
 
 export interface KnownDelegation {
@@ -27,7 +27,7 @@ function fromRecord(record: DelegationRecord): KnownDelegation {
     with: issuer,
     ...(project && { project }),
     ...(scope && takesScope(can) && { scope }),
-    ...(can === 'store/add' && limits),
+    ...(takesMeta(can) && limits),
   }))
   return { id: String(ucan), name, from: issuer, to: audience, capabilities, expires, state: 'active', used }
 }

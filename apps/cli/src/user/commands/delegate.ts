@@ -1,4 +1,12 @@
-import { type Ability, type Client, type Delegation, generateKey, parseKey, type TokenOptions } from '#client'
+import {
+  type Ability,
+  type Client,
+  type Delegation,
+  generateKey,
+  parseKey,
+  type Scope,
+  type TokenOptions,
+} from '#client'
 import { parseProof } from '#protocol'
 import { connection, connectWith, findService, loginAt, updateLogin } from '../connection.ts'
 import { isSet } from '../credentials.ts'
@@ -6,7 +14,7 @@ import { Failure, toFailure } from '../failure.ts'
 import { formatSize, formatTable, formatTime } from '../format.ts'
 import { type KnownDelegation, knownDelegations } from '../issued.ts'
 import type { Action } from '../run.ts'
-import { parseDuration, parseSize } from '../values.ts'
+import { parseDuration, parseMeta, parseSize } from '../values.ts'
 import { describeRights } from './inspect.ts'
 
 interface DelegateOptions {
@@ -14,6 +22,8 @@ interface DelegateOptions {
   token?: boolean
   can?: string[]
   project?: string
+  scope?: Scope
+  meta?: string[]
   link?: string
   size?: string
   budget?: string
@@ -28,6 +38,9 @@ const ABILITIES = new Map<string, Ability>([
   ['get', 'store/get'],
   ['list', 'store/list'],
   ['read', 'account/read'],
+  ['share', 'account/share'],
+  ['events', 'account/events'],
+  ['pin', 'pin'],
   ['push', 'push'],
   ['pull', 'pull'],
 ])
@@ -69,6 +82,8 @@ export const delegate: Action<DelegateOptions> = async (terminal, _, options) =>
   const { name, project, link } = options
   const terms = {
     can: options.can && parseAbilities(options.can),
+    scope: options.scope,
+    meta: parseMeta(options.meta),
     size: parseSize('--size', options.size),
     budget: parseSize('--budget', options.budget),
     lifetime: parseDuration('--lifetime', options.lifetime),

@@ -6,6 +6,7 @@ import {
   decodeRequest,
   decodeUcan,
   LIMITS,
+  PIN_ABILITIES,
   PROJECT_ABILITIES,
   parseProof,
   termsOf,
@@ -40,12 +41,12 @@ function describeLimits(capability: Capability): string {
 }
 
 export function describeRights(capabilities: Capability[]): string {
-  const rights = Object.entries(PROJECT_ABILITIES).filter(([, all]) =>
+  const rights = Object.entries<readonly string[]>({ ...PROJECT_ABILITIES, pin: PIN_ABILITIES }).filter(([, all]) =>
     all.every((ability) => capabilities.some(({ can }) => can === ability)),
   )
   const nameOf = (can: string): string =>
     rights.find(([, all]) => all.some((ability) => ability === can))?.[0] ??
-    can.replace(/^store\/|^account\/(?=read$)/, '')
+    can.replace(/^store\/|^account\/(?=(read|share|events)$)/, '')
   return [...new Set(capabilities.map((capability) => nameOf(capability.can) + describeLimits(capability)))].join(', ')
 }
 

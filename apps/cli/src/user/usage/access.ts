@@ -1,4 +1,5 @@
-import { type Define, ITEM } from './define.ts'
+import { Option } from 'commander'
+import { type Define, ITEM, repeated } from './define.ts'
 
 export function addAccessCommands(define: Define): void {
   define({
@@ -17,13 +18,24 @@ export function addAccessCommands(define: Define): void {
     examples: [
       'carport delegate --token --name ci --lifetime 90d --budget 2GB',
       'carport delegate --token --project blog --can push,pull',
+      'carport delegate --token --name site --can add,list --scope own',
       'carport delegate --to did:key:z6Mk… --can add,list',
     ],
     load: async () => (await import('../commands/delegate.ts')).delegate,
   })
     .option('--token', 'print one token, for CARPORT_TOKEN and for curl')
     .option('--to <key>', 'the key that gets the rights')
-    .option('--can <abilities...>', 'any of add, remove, get, list, read (default: add); with --project: push, pull')
+    .option(
+      '--can <abilities...>',
+      'any of add, remove, get, list, read, share, events, pin (default: add); with --project: push, pull',
+    )
+    .addOption(
+      new Option(
+        '--scope <scope>',
+        'own: only what it adds; account: all items (default: those of this device)',
+      ).choices(['own', 'account']),
+    )
+    .option('--meta <key=value>', 'put this pair on all that it adds; repeat it for more', repeated)
     .option('--project <project>', 'only this project (default for --can: push)')
     .option('--link <cid>', 'only this CAR')
     .option('--size <size>', 'the largest CAR that may be added, such as 500MB')

@@ -70,7 +70,7 @@ function projectOf({ fields }: Terms): string | undefined {
 
 /** The widest of each caveat, so that a record never shows less than the token allows. */
 function caveatsOf({ terms }: Link) {
-  const adds = terms.filter(({ can }) => coversAbility(can, 'store/add'))
+  const adds = terms.filter(({ can }) => coversAbility(can, 'store/add') || can === 'pin/add')
   const widest = (limits: (number | undefined)[]): number | undefined =>
     limits.length === 0 || limits.includes(undefined) ? undefined : Math.max(...(limits as number[]))
   const shared = <Value>(values: Value[]): Value | undefined => (new Set(values).size === 1 ? values[0] : undefined)
@@ -81,7 +81,7 @@ function caveatsOf({ terms }: Link) {
       ? 'account'
       : shared(terms.map(scopeOf)),
     project: shared(terms.map(projectOf)),
-    meta: adds.length === 1 ? metaOf(adds[0] as Terms) : undefined,
+    meta: shared(adds.map((held) => JSON.stringify(metaOf(held)))) && metaOf(adds[0] as Terms),
   }
 }
 

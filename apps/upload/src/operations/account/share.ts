@@ -37,7 +37,14 @@ async function handle(
     const id = shareId(secret)
     const { item } = state.find({ account, digest }) ?? {}
     const name = (item && earliestListing(item).name) ?? undefined
-    await recordEvents(tx, state.now, { account, type: 'share.created', by: actorOf(call), share: id, link: op.link, name })
+    await recordEvents(tx, state.now, {
+      account,
+      type: 'share.created',
+      by: actorOf(call),
+      share: id,
+      link: op.link,
+      name,
+    })
     const { url } = shareUrls(deps, secret, description)
     return { can: 'ok/share', with: op.with, link: op.link, id, url, expires: terms.expires }
   })

@@ -98,8 +98,7 @@ function capabilityFor(bearer: Bearer, can: string, { budget, size, scope, meta 
     can,
     with: held && !isAnyResource(held.with) ? held.with : ownerOf(bearer, can),
     ...(scope && takesScope(can) && { scope }),
-    ...(takesMeta(can) && { ...(budget && { budget }), ...(meta && { meta }) }),
-    ...(size && can === 'store/add' && { size }),
+    ...(takesMeta(can) && { ...(budget && { budget }), ...(size && { size }), ...(meta && { meta }) }),
   }
 }
 

@@ -6,7 +6,11 @@ import { CloseButton, Dialog, DialogForm } from '../../ui/dialog.tsx'
 import { readTokenForm, TokenFields, type TokenTerms, takesCid } from './token-fields.tsx'
 
 /** A command for each ability of the token. */
-function exampleLines(service: string, token: string, { can, project }: TokenTerms): { label: string; value: string }[] {
+function exampleLines(
+  service: string,
+  token: string,
+  { can, project }: TokenTerms,
+): { label: string; value: string }[] {
   const header = `-H "Authorization: Bearer ${token}"`
   const body = JSON.stringify({ link: can.includes('store/list') ? 'CID' : 'CAR_CID' })
   const lines = [

@@ -57,10 +57,13 @@ function suggestList({ currentTarget: box }: { currentTarget: HTMLInputElement }
 }
 
 function ProjectChoice({ client }: { client: Client }): JSX.Element {
-  const { value, problem, reload } = useLoaded((signal) => readRows((page) => client.projects.list(page), Infinity, signal))
+  const { value, problem, reload } = useLoaded((signal) =>
+    readRows((page) => client.projects.list(page), Infinity, signal),
+  )
   const projects = value?.items.filter(({ role }) => role !== 'read')
   if (problem) return <LoadError text={problem} onRetry={reload} />
-  if (!projects?.length) return <p class="hint">{projects ? 'You have no project that you can push to.' : 'Loading…'}</p>
+  if (!projects?.length)
+    return <p class="hint">{projects ? 'You have no project that you can push to.' : 'Loading…'}</p>
   return (
     <label>
       Project

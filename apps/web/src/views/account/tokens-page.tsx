@@ -1,14 +1,14 @@
 import type { JSX } from 'preact'
 import type { DelegationRecord } from '#protocol'
 import { formatDate, formatSize, safeName } from '../../format.ts'
+import { useLoaded } from '../../hooks/use-loaded.ts'
 import { useRows } from '../../hooks/use-rows.ts'
 import { useObservable } from '../../observable.ts'
+import { readRows } from '../../rows.ts'
 import { Confirm, showDialog } from '../../ui/dialog.tsx'
 import { Emblem } from '../../ui/icon.tsx'
 import { PageHead } from '../../ui/layout.tsx'
 import { RowList } from '../../ui/row-list.tsx'
-import { useLoaded } from '../../hooks/use-loaded.ts'
-import { readRows } from '../../rows.ts'
 import { deviceName } from '../activity/describe.ts'
 import { MetaPairs } from '../item/metadata.tsx'
 import type { PageProps } from '../page-props.ts'
@@ -28,7 +28,8 @@ function reachOf(record: DelegationRecord, own: string, projects?: Map<string, s
   const { scope, project, abilities, issuer } = record
   if (project) return `Reaches only the project ${projects?.get(project) ?? `…${project.slice(-6)}`}`
   if (scope === 'own') return 'Reaches only what it adds'
-  if (scope === 'account' || !abilities.some((can) => can.startsWith('store/') || can.endsWith('*'))) return 'Reaches the whole account'
+  if (scope === 'account' || !abilities.some((can) => can.startsWith('store/') || can.endsWith('*')))
+    return 'Reaches the whole account'
   const opensAll = abilities.includes('account/read') || abilities.includes('account/share')
   return `Sees only the files of ${deviceName(issuer, own)}${opensAll ? ', but can open any whose CID it knows' : ''}`
 }

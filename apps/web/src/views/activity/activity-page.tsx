@@ -15,8 +15,8 @@ export function ActivityPage({ workspace: { client, revision } }: PageProps): JS
   return (
     <>
       <PageHead title="Activity">
-        Every change to your account in the last 30 days, and who made it. If you see one that you did not expect, unlink
-        that <a href={hrefOf('devices')}>device</a> or revoke that <a href={hrefOf('tokens')}>token</a>.
+        Every change to your account in the last 30 days, and who made it. If you see one that you did not expect,
+        unlink that <a href={hrefOf('devices')}>device</a> or revoke that <a href={hrefOf('tokens')}>token</a>.
       </PageHead>
       <RowList rows={rows} empty="Nothing has changed in the last 30 days.">
         {(event) => (

@@ -3,7 +3,8 @@ import type { AccountEvent } from '#client'
 import { addressOf, safeName } from '../../format.ts'
 import type { IconName } from '../../ui/icon.tsx'
 
-export const deviceName = (did: string, own: string): string => (did === own ? 'this device' : `device ${did.slice(-6)}`)
+export const deviceName = (did: string, own: string): string =>
+  did === own ? 'this device' : `device ${did.slice(-6)}`
 
 /** `own` is this browser's key. */
 export function actorOf({ by, byName }: Pick<AccountEvent, 'by' | 'byName'>, own: string): string {

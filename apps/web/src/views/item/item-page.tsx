@@ -11,9 +11,9 @@ import { ErrorMessage, LoadError, Title } from '../../ui/layout.tsx'
 import type { Workspace } from '../../workspace.ts'
 import { Breadcrumbs, ContentView } from '../content/content-view.tsx'
 import { NoPreview } from '../content/file-preview.tsx'
-import { Metadata } from './metadata.tsx'
 import { Details } from './details.tsx'
 import { ItemToolbar } from './item-toolbar.tsx'
+import { Metadata } from './metadata.tsx'
 
 interface Props {
   workspace: Workspace
@@ -62,7 +62,7 @@ export function ItemPage({ workspace, link, path }: Props & { link: string }): J
         />
       )}
       {item && path.length === 0 && <Metadata client={workspace.client} item={item} />}
-{item && path.length === 0 && <Details workspace={workspace} item={item} />}
+      {item && path.length === 0 && <Details workspace={workspace} item={item} />}
       {!item && !problem && <p class="loading">Loading…</p>}
     </>
   )
