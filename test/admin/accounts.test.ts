@@ -40,7 +40,7 @@ test('show finds an account by its address in any case, or by a key', async () =
   expect((await run('show', ` ${user.address.toUpperCase()} `, '--json')).json).toEqual({
     ...{ as: `mailto:${user.address}`, created: expect.any(Number), blocked: false, limit: 1e6, ownQuota: false },
     ...{ used: stored.size, stored: 1, reserved: pending.size, pending: 1 },
-    ...{ private: 0, privateBytes: 0, trash: 0, trashBytes: 0, shares: 0 },
+    ...{ private: 0, privateBytes: 0, trash: 0, trashBytes: 0, shares: 0, projects: 0, projectBytes: 0 },
     keys: [{ did: user.did, attester: verifier, identified: expect.any(Number) }],
   })
   const { stdout } = await run('show', user.did)
@@ -143,7 +143,7 @@ describe('delete', () => {
     expect(await run('delete', user.address)).toMatchObject({ code: 1, stderr: expect.stringContaining('Add --yes') })
     expect(await user.info()).toMatchObject({ used: own.size + shared.size })
     expect((await run('delete', user.did, '--yes', '--json')).json).toEqual({
-      ...{ as: `mailto:${user.address}`, account: true, cars: 3, signups: 2 },
+      ...{ as: `mailto:${user.address}`, account: true, cars: 3, projects: 0, signups: 2 },
     })
 
     expect(await tablesWith(user.address)).toEqual([])

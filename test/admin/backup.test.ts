@@ -150,6 +150,7 @@ describe('a backup folder', () => {
       [`${cars[0].link} does not match its CID.`, `${cars[1].link} is missing from the backup.`].sort(),
     )
     expect(filesIn(join(site.CARPORT_DATA_DIR, 'blobs'))).toHaveLength(1)
+    expect(await query(site.DATABASE_URL, 'select from upload.contents where damaged')).toHaveLength(2)
     expect(await admin(site, 'restore', folder)).toMatchObject({
       code: 1,
       stderr: expect.stringContaining('needs an empty installation'),

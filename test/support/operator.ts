@@ -100,9 +100,14 @@ export async function member(url: string, key, service: string) {
   return at(url)
 }
 
-/** A new key, signed up by mail. `mails` is the number that the address will then have had. */
-export async function signUp({ uploadUrl, verifierUrl, inboxUrl }, address = newAddress(), mails = 1) {
-  const key = await newKey()
+/** A new key, or the given one, signed up by mail. `mails` is the number that the address will then have had. */
+export async function signUp(
+  { uploadUrl, verifierUrl, inboxUrl },
+  address = newAddress(),
+  mails = 1,
+  given = undefined,
+) {
+  const key = given ?? (await newKey())
   const client = await connect({ url: verifierUrl, key })
   const signup = await client.signup(address)
   await confirmMail(inboxUrl, signup, mails)

@@ -7,6 +7,7 @@ import {
   findAccount,
   listAccounts,
   parseSubject,
+  purgeProjects,
   releaseAll,
   setAccountBlocked,
   setContentBlocked,
@@ -14,7 +15,7 @@ import {
 } from '#upload/admin'
 import { Failure } from '../user/failure.ts'
 import { plural } from '../user/format.ts'
-import { accountLines, contentLines, usageLines } from './reports.ts'
+import { accountLines, andProjects, contentLines, usageLines } from './reports.ts'
 import { type Action, argument, type Context, confirm, withDeps } from './run.ts'
 
 type Target = { account: string } | { digest: string }
@@ -46,8 +47,8 @@ async function removalOf(deps: AdminDeps, target: Target): Promise<string> {
     const { link, accounts } = await describeContent(deps, target.digest)
     return `This removes ${link} from ${plural(accounts, 'account')}.`
   }
-  const { as, stored, pending } = await describeAccount(deps, target.account)
-  return `This removes ${plural(stored + pending, 'CAR')} from ${as}.`
+  const { as, stored, pending, projects } = await describeAccount(deps, target.account)
+  return `This removes ${plural(stored + pending, 'CAR')}${andProjects(projects)} from ${as}.`
 }
 
 export const list: Action<{ limit?: string }> = async (context, _, { limit }) => {
@@ -74,6 +75,11 @@ export const block: Action<{ remove?: boolean; yes?: boolean }> = (context, [typ
     await setBlocked(deps, target, true)
     // Once more after any pass that found something, for an Add that was under way.
     while (options.remove && (await releaseAll(deps, target)) > 0);
+    if ('account' in target) {
+      if (options.remove) await purgeProjects(deps, target.account)
+    } else if ((await describeContent(deps, target.digest)).projects.length > 0) {
+      context.terminal.note('Projects still serve the blocks in this CAR. Block those by their own CIDs or URLs.')
+    }
   })
 
 export const unblock: Action = (context, [typed = '']) =>

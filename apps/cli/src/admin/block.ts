@@ -14,16 +14,21 @@ import { openStore } from '../serve/store.ts'
 import { Failure } from '../user/failure.ts'
 import { formatTable, formatTime, plural } from '../user/format.ts'
 import * as others from './accounts.ts'
+import { projectLines } from './reports.ts'
 import { type Action, argument, type Context, confirm, withDeps } from './run.ts'
 
-function blockLines({ block, blocked, cars, accounts, holdings }: BlockReport): string[] {
+function blockLines({ block, blocked, cars, accounts, holdings, projects }: BlockReport): string[] {
   const rows = holdings.map((held) => [held.link, held.as, held.private ? 'private' : 'public', formatTime(held.added)])
   return [
     ...formatTable([
       ['Block', `${block}${blocked ? ' (blocked)' : ''}`],
-      ['Held in', `${plural(cars, 'CAR')} of ${plural(accounts, 'account')}`],
+      [
+        'Held in',
+        `${plural(cars, 'CAR')} of ${plural(accounts, 'account')}${projects.length > 0 ? `, and ${plural(projects.length, 'project')}` : ''}`,
+      ],
     ]),
     ...(rows.length > 0 ? ['', ...formatTable([['CAR', 'ACCOUNT', 'VISIBILITY', 'ADDED'], ...rows])] : []),
+    ...projectLines(projects),
   ]
 }
 
@@ -61,9 +66,12 @@ export const block = forBlockOr(others.block, async (context, deps, cid, options
   const report = await describeBlock(deps, cid)
   if (terminal.json) terminal.note(...blockLines(report))
   else terminal.print(undefined, ...blockLines(report))
-  if (report.accounts > 1 && !report.blocked) {
-    const reach = `${plural(report.cars, 'CAR')} of ${report.accounts} accounts`
-    await confirm(context, options, `This withholds the block, and the downloads of ${reach}.`, false)
+  const holders = new Set([...report.holdings, ...report.projects].map(({ as }) => as))
+  const accounts = Math.max(report.accounts, holders.size)
+  if (accounts > 1 && !report.blocked) {
+    const reach = `${plural(report.cars, 'CAR')} of ${plural(report.accounts, 'account')}`
+    const inProjects = report.projects.length > 0 ? ` in ${plural(report.projects.length, 'project')}` : ''
+    await confirm(context, options, `This withholds the block${inProjects}, and the downloads of ${reach}.`, false)
   }
   await setBlockBlocked(deps.database.sql, cid, true)
   terminal.print({ ...report, blocked: true }, '', `Blocked ${cid}.`)

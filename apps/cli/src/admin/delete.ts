@@ -11,6 +11,7 @@ import {
 import { forgetAddress } from '#verifier'
 import { Failure } from '../user/failure.ts'
 import { formatSize, plural } from '../user/format.ts'
+import { andProjects } from './reports.ts'
 import { type Action, argument, confirm, withDeps } from './run.ts'
 
 export const deleteCommand: Action<{ yes?: boolean }> = (context, [typed = ''], options) => {
@@ -24,7 +25,7 @@ export const deleteCommand: Action<{ yes?: boolean }> = (context, [typed = ''], 
       context,
       options,
       account
-        ? `This deletes ${as} with ${plural(account.stored, 'CAR')} (${formatSize(account.used)}).`
+        ? `This deletes ${as} with ${plural(account.stored, 'CAR')}${andProjects(account.projects)} (${formatSize(account.used)}).`
         : `${as} has no account. This deletes what its attempts to sign up have left.`,
     )
     const address = mailAddress(as)
@@ -36,8 +37,8 @@ export const deleteCommand: Action<{ yes?: boolean }> = (context, [typed = ''], 
     if (!found && signups + attestations + invitations === 0)
       throw new Failure('not-found', `Nothing is known of ${as}.`)
     context.terminal.print(
-      { as, account: found !== undefined, cars, signups },
-      `Deleted ${found ? as : `the traces of ${as}`}, with ${plural(cars, 'CAR')} and ${plural(signups, 'sign-up request')}.`,
+      { as, account: found !== undefined, cars, projects: account?.projects ?? 0, signups },
+      `Deleted ${found ? as : `the traces of ${as}`}, with ${plural(cars, 'CAR')}${andProjects(account?.projects)} and ${plural(signups, 'sign-up request')}.`,
     )
   })
 }

@@ -1,5 +1,8 @@
-import type { AccountReport, AccountUsage, ContentReport } from '#upload/admin'
+import type { AccountReport, AccountUsage, ContentReport, HoldingProject } from '#upload/admin'
 import { formatSize, formatTable, formatTime, plural } from '../user/format.ts'
+
+/** To follow a number of CARs. */
+export const andProjects = (count = 0): string => (count > 0 ? ` and ${plural(count, 'project')}` : '')
 
 export function usageLines(accounts: AccountUsage[]): string[] {
   if (accounts.length === 0) return ['There are no accounts.']
@@ -11,7 +14,8 @@ export function usageLines(accounts: AccountUsage[]): string[] {
 }
 
 export function accountLines(account: AccountReport): string[] {
-  const { as, blocked, used, reserved, limit, ownQuota, stored, pending, keys } = account
+  const { as, blocked, used, reserved, limit, ownQuota, stored, pending, keys, projects, projectBytes } = account
+  const hasProjects = projects > 0 || (account.trash === 0 && account.trashBytes > 0)
   const keyRows = keys.map(({ did, attester, identified, unlinked }) => [
     did,
     formatTime(identified ?? 0),
@@ -23,10 +27,14 @@ export function accountLines(account: AccountReport): string[] {
       ['Account', `${as}${blocked ? ' (blocked)' : ''}`],
       ['Created', formatTime(account.created)],
       ['Quota', `${formatSize(limit)}${ownQuota ? '' : ' (the default)'}`],
-      ['Used', `${formatSize(used)} in ${plural(stored, 'CAR')}`],
+      ['Used', `${formatSize(used - projectBytes)} in ${plural(stored, 'CAR')}`],
       ['Private', `${formatSize(account.privateBytes)} of that, in ${plural(account.private, 'CAR')}`],
+      ['Projects', `${formatSize(projectBytes)} more, in ${plural(projects, 'project')}`],
       ['Shared', plural(account.shares, 'link')],
-      ['Trash', `${formatSize(account.trashBytes)} in ${plural(account.trash, 'CAR')}`],
+      [
+        'Trash',
+        `${formatSize(account.trashBytes)} in ${plural(account.trash, 'CAR')}${hasProjects ? ' and in projects' : ''}`,
+      ],
       ['Reserved', `${formatSize(reserved)} for ${plural(pending, 'upload')}`],
     ]),
     '',
@@ -34,7 +42,26 @@ export function accountLines(account: AccountReport): string[] {
   ]
 }
 
-export function contentLines({ link, blocked, root, size, blob, accounts, holders }: ContentReport): string[] {
+export function projectLines(projects: HoldingProject[]): string[] {
+  const rows = projects.map((one) => [
+    one.name,
+    one.as,
+    one.live ? (one.private ? 'private' : 'public') : 'not served',
+    one.id,
+  ])
+  return rows.length > 0 ? ['', ...formatTable([['PROJECT', 'OWNER', 'VISIBILITY', 'ID'], ...rows])] : []
+}
+
+export function contentLines({
+  link,
+  blocked,
+  root,
+  size,
+  blob,
+  accounts,
+  holders,
+  projects,
+}: ContentReport): string[] {
   const rows = holders.map((one) => [one.as, one.status, one.private ? 'private' : 'public', formatTime(one.added)])
   return [
     ...formatTable([
@@ -44,5 +71,6 @@ export function contentLines({ link, blocked, root, size, blob, accounts, holder
       ['Added by', plural(accounts, 'account')],
     ]),
     ...(rows.length > 0 ? ['', ...formatTable([['ACCOUNT', 'STATUS', 'VISIBILITY', 'ADDED'], ...rows])] : []),
+    ...projectLines(projects),
   ]
 }

@@ -5,6 +5,7 @@ import { shares } from '../database/schema/sharing.ts'
 import { quotaOf } from '../ledger/policy.ts'
 import { countItems } from '../ledger/reports.ts'
 import type { AdminDeps } from './dependencies.ts'
+import { projectUsage } from './project-reports.ts'
 import type { AccountUsage } from './usage-report.ts'
 
 export interface AccountReport extends AccountUsage {
@@ -38,6 +39,8 @@ export async function describeAccount({ database, policy, now }: AdminDeps, id: 
   const [account] = await orm.select().from(accounts).where(eq(accounts.id, id))
   if (!account) throw new SetupError('The account has just been deleted.')
   const counts = await countItems(sql, id)
+  const [{ trashBytes, ...projects }] = await sql<[Pick<AccountUsage, 'projects' | 'projectBytes' | 'trashBytes'>]>`
+    ${projectUsage(sql, sql`${id}::uuid`)}`
   const [open] = await sql<[{ shares: number }]>`
     select count(*) as shares from upload.shares where account = ${id} and kind = 'share' and expires > ${now()}`
   const own = await orm.select().from(keys).where(eq(keys.account, id)).orderBy(keys.identified)
@@ -45,7 +48,9 @@ export async function describeAccount({ database, policy, now }: AdminDeps, id: 
   return {
     ...{ as, created, blocked, used, reserved, pending },
     ...counts,
+    ...projects,
     ...open,
+    trashBytes: counts.trashBytes + trashBytes,
     limit: quotaOf(account, policy),
     ownQuota: quota !== null,
     keys: own.map(({ did, attester, identified, unlinked }) => ({

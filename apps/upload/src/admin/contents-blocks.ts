@@ -1,9 +1,10 @@
-// One block, whichever CARs hold it.
+// One block, whichever CARs and projects hold it.
 import type { CID } from 'multiformats/cid'
 import { linkTo } from '../database/digest.ts'
 import { keyOf } from '../index/multihashes.ts'
 import { holdingsOf } from '../ledger/reports.ts'
 import type { AdminDeps } from './dependencies.ts'
+import { type HoldingProject, projectBlocksWith, projectsHolding } from './project-reports.ts'
 
 export { setBlockBlocked } from '../index/blocklist.ts'
 export { parseAddress, resolveAddress } from './subject-address.ts'
@@ -17,6 +18,7 @@ export interface BlockReport {
   cars: number
   accounts: number
   holdings: { link: string; as: string; private: boolean; added: number }[]
+  projects: HoldingProject[]
 }
 
 type Row = Omit<BlockReport['holdings'][number], 'link'> & Pick<BlockReport, 'cars' | 'accounts'> & { digest: string }
@@ -44,5 +46,6 @@ export async function describeBlock({ database: { sql } }: AdminDeps, cid: CID):
       private: isPrivate,
       added,
     })),
+    projects: await projectsHolding(sql, sql`select project, live > 0 from (${projectBlocksWith(sql, keyOf(cid))}) b`),
   }
 }

@@ -5,6 +5,7 @@ import { cars } from '../database/schema/blocks.ts'
 import { blockedContents, contents } from '../database/schema/core.ts'
 import { holdingsOf } from '../ledger/reports.ts'
 import type { AdminDeps } from './dependencies.ts'
+import { type HoldingProject, projectsWithPack } from './project-reports.ts'
 
 const MOST_SHOWN = 1000
 
@@ -19,6 +20,8 @@ export interface ContentReport {
   /** The number of accounts that hold it or wait to upload it. `holders` lists the earliest thousand. */
   accounts: number
   holders: { as: string; status: 'ok' | 'pending'; private: boolean; added: number }[]
+  /** Those of which it is a pack. */
+  projects: HoldingProject[]
 }
 
 export async function describeContent({ database: { orm, sql } }: AdminDeps, digest: string): Promise<ContentReport> {
@@ -37,6 +40,7 @@ export async function describeContent({ database: { orm, sql } }: AdminDeps, dig
     root: car?.root ? CID.decode(new Uint8Array(car.root)).toString() : undefined,
     accounts: holders[0]?.accounts ?? 0,
     holders: holders.map(({ accounts: _, ...holder }) => holder),
+    projects: await projectsWithPack(sql, digest),
   }
 }
 

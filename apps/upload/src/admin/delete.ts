@@ -3,13 +3,14 @@ import { canonicalId, decodeUcan, termsOf } from '#protocol'
 import { deleteAccountRow } from '../database/deletions.ts'
 import { holdsAnything, releaseAll } from '../ledger/purge.ts'
 import { endMemberships } from '../projects/members.ts'
+import { purgeProjects } from '../projects/purge.ts'
 import { setAccountBlocked } from './accounts.ts'
 import type { AdminDeps } from './dependencies.ts'
 
 const BATCH = 500
 
 /**
- * Deletes an account, and returns the number of CARs that it had. If it is cut off, the account stays blocked,
+ * Deletes an account with its projects, and returns the number of its items. If it is cut off, the account stays blocked,
  * with exact counters, and a second run goes on from there.
  */
 export async function deleteAccount(deps: AdminDeps, account: string): Promise<number> {
@@ -17,6 +18,7 @@ export async function deleteAccount(deps: AdminDeps, account: string): Promise<n
   do {
     await setAccountBlocked(deps, account, true)
     released += await releaseAll(deps, { account })
+    await purgeProjects(deps, account)
   } while (!(await deleteIfEmpty(deps, account)))
   return released
 }
@@ -26,6 +28,7 @@ function deleteIfEmpty({ database }: AdminDeps, account: string): Promise<boolea
   return database.sql.begin(async (tx) => {
     await tx`select from upload.accounts where id = ${account} for update`
     if (await holdsAnything(tx, account)) return false
+    if ((await tx`select from upload.projects where account = ${account} limit 1`).count > 0) return false
     await endMemberships(tx, account)
     await deleteAccountRow(tx, account)
     return true

@@ -1,6 +1,8 @@
 // What `carport admin backup` and `restore` need to know of the upload service's tables.
 import { eq } from 'drizzle-orm'
+import { listOf } from '#server'
 import { contents, jobCheckpoints } from '../database/schema/core.ts'
+import { markDamaged } from '../index/integrity/damage.ts'
 import { LAST_BACKUP } from '../jobs/metrics.ts'
 import { forgetAllParts, releaseAll } from '../ledger/purge.ts'
 import type { AdminDeps } from './dependencies.ts'
@@ -32,10 +34,14 @@ export async function isEmpty({ database: { sql } }: AdminDeps): Promise<boolean
   return !used
 }
 
-/** A backup lacks the bytes that no one held, the parts of unfinished uploads, and what was `gone` before it was copied. */
-export async function settleRestore(deps: AdminDeps, gone: string[]): Promise<void> {
+/**
+ * A backup lacks the bytes that no one held, the parts of unfinished uploads, and what was `gone` before it was copied.
+ * What could not be restored is marked as damaged, so that the next Add or push sends it.
+ */
+export async function settleRestore(deps: AdminDeps, gone: string[], lost: string[] = []): Promise<void> {
   const { sql } = deps.database
   for (const digest of gone) await releaseAll(deps, { digest })
+  await markDamaged(sql, sql`encode(digest, 'hex') = any(${listOf(lost)}::text::text[])`, deps.now())
   await forgetAllParts(sql)
   await sql`delete from upload.parted_uploads`
   await sql`

@@ -1,5 +1,5 @@
 // Reads the addresses that an abuse report may hold, as the gateway reads them.
-import type { CID } from 'multiformats/cid'
+import { CID } from 'multiformats/cid'
 import { type BlockSource, BlockUnavailable, blockSourceOf, MAX_BLOCK_BYTES, Reader, resolve } from '#dag'
 import { printable, shareId } from '#protocol'
 import { SetupError, type Sql } from '#server'
@@ -9,6 +9,7 @@ import { parseCid, parsePath } from '../gateway/request.ts'
 import { keyOf } from '../index/multihashes.ts'
 import type { BlobStore } from '../store/store.ts'
 import type { AdminDeps } from './dependencies.ts'
+import { projectBlocksWith } from './project-reports.ts'
 
 export type Address = { root: CID; names: string[] } | { secret: string }
 
@@ -51,12 +52,28 @@ function everyBlock(sql: Sql, store: BlobStore): BlockSource {
   async function get(cid: CID): Promise<Uint8Array> {
     const [copy] = await sql<{ blob: string; start: number; size: number }[]>`
       select blob, start, b.size from upload.blocks b join upload.cars c on c.id = b.car join upload.contents using (digest)
-      where hash = decode(${keyOf(cid)}, 'hex') and b.size <= ${MAX_BLOCK_BYTES} limit 1`
+      where hash = decode(${keyOf(cid)}, 'hex') and b.size <= ${MAX_BLOCK_BYTES}
+      union all
+      select blob, start, b.size from (${projectBlocksWith(sql, keyOf(cid))}) b
+        join upload.project_packs p on p.id = b.pack join upload.contents using (digest)
+      limit 1`
     const bytes = copy && (await store.readRange(copy.blob, copy.start, copy.size))
     if (!bytes) throw new BlockUnavailable('missing', cid)
     return bytes
   }
   return blockSourceOf(get)
+}
+
+/** What a share link opens: a CAR, or a path in a version of a project. */
+async function sharedBy(sql: Sql, secret: string): Promise<{ root: CID; names: string[] }> {
+  const [share] = await sql<{ digest: string | null; root: Buffer | null; path: string | null }[]>`
+    select encode(digest, 'hex') as digest, path, (
+      select root from upload.projects p join upload.project_versions v on v.project = p.seq
+      where p.seq = s.project and v.version = coalesce(s.version, p.current))
+    from upload.shares s where id = ${shareId(secret)}`
+  const root = share?.digest ? linkTo(share.digest) : share?.root && CID.decode(share.root)
+  if (!root) throw new SetupError('This share link has ended, or never was one.')
+  return { root, names: share?.path?.split('/') ?? [] }
 }
 
 /** The block in which a path ends, or the link of the CAR that a share link opens. */
@@ -65,13 +82,7 @@ export async function resolveAddress(
   openStore: () => Promise<BlobStore>,
   address: Address,
 ): Promise<CID> {
-  if ('secret' in address) {
-    const [share] = await sql<{ digest: string }[]>`
-      select encode(digest, 'hex') as digest from upload.shares where id = ${shareId(address.secret)}`
-    if (!share) throw new SetupError('This share link has ended, or never was one.')
-    return linkTo(share.digest)
-  }
-  const { root, names } = address
+  const { root, names } = 'secret' in address ? await sharedBy(sql, address.secret) : address
   if (names.length === 0) return root
   const store = await openStore()
   try {

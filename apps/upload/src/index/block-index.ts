@@ -64,7 +64,9 @@ export function createBlockIndex(options: BlockIndexOptions): BlockIndex {
   const indexer = new Indexer(options, damage)
   const reader = new CheckedReader(options, damage)
   const ensureIndexed = createEnsureIndexed(options, indexer)
-  const [items, openSource] = [itemLocators(sql), sourceFactory(reader)]
+  const items = itemLocators(sql)
+  const allPublic = (): Locator[] => [items.public(), ...publicLocators()]
+  const openSource = sourceFactory(reader, allPublic)
 
   return {
     scan(holding, expectedSize) {
@@ -83,7 +85,7 @@ export function createBlockIndex(options: BlockIndexOptions): BlockIndex {
     ownerOf: (cid) => ownerOf(sql, cid),
     holdsBlockedBlock: (digest) => holdsBlockedBlock(sql, digest),
     sources: {
-      public: (signal) => openSource([items.public(), ...publicLocators()], signal),
+      public: (signal) => openSource(allPublic(), signal),
       ofCar: (holding, signal) => openSource([items.ofCar(holding)], signal),
       of: openSource,
     },

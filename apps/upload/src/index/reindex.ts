@@ -40,7 +40,7 @@ async function nextHoldings(sql: Sql, after: string): Promise<{ digest: string; 
 }
 
 /** A CAR of a thousand blocks or more cannot be opened while its new rows are written. `onFailure` does not stop it. */
-export async function reindex(deps: IndexDeps, onFailure: (error: unknown) => void): Promise<Reindexed> {
+export async function reindexItems(deps: IndexDeps, onFailure: (error: unknown) => void): Promise<Reindexed> {
   const { sql } = deps.database
   const indexer = new Indexer(deps, new DamageTracker(deps))
   const done = { cars: 0, failed: 0 }

@@ -1,6 +1,5 @@
 // One pass over the bytes of a pack: their SHA-256, and the blocks in it that a version can have.
 import { createHash } from 'node:crypto'
-import { crc32 } from 'node:zlib'
 import { CID } from 'multiformats/cid'
 import * as Digest from 'multiformats/hashes/digest'
 import {
@@ -16,7 +15,7 @@ import {
   SHA2_256,
 } from '#dag'
 import { PROJECT_LIMITS, sameBytes } from '#protocol'
-import { type Lease, timeSlices } from '#server'
+import { crc32, type Lease, timeSlices } from '#server'
 import { createHasher, type Hasher } from '../store/hasher.ts'
 import { CID_BYTES } from './node-list.ts'
 

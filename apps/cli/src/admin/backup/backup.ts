@@ -10,12 +10,14 @@ import { exportKeys } from '../../serve/keys-transfer.ts'
 import { openStore } from '../../serve/store.ts'
 import { formatSize, plural } from '../../user/format.ts'
 import { type Action, type Context, withDeps } from '../run.ts'
-import { backUpContent, pruneContent, reportDamage, type Transfer } from './content.ts'
+import { backUpContent, PackErased, pruneContent, reportDamage, type Transfer } from './content.ts'
 import { hashOf, readChunks } from './files.ts'
 import { FORMAT, MANIFEST, readManifest, snapshotFolder, writeManifest } from './manifest.ts'
 import { asOnlyBackup, dumpTables } from './tables.ts'
 
 type Options = { content?: boolean; hash?: boolean }
+
+const MAX_ATTEMPTS = 5
 
 /** A backup deletes what it no longer needs, so the folder must hold nothing else. */
 async function claimFolder(folder: string, database: string): Promise<void> {
@@ -101,5 +103,19 @@ async function takeBackup(
   if (transfer) reportDamage(terminal, transfer)
 }
 
+/** Each attempt copies only what the last one has not, so a later one is quick enough. */
+async function takeWholeBackup(context: Context, deps: AdminDeps, folder: string, options: Options): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await takeBackup(context, deps, folder, options)
+    } catch (error) {
+      if (!(error instanceof PackErased) || attempt === MAX_ATTEMPTS) throw error
+      context.terminal.note('A project was pruned meanwhile, so the database is copied again.')
+    }
+  }
+}
+
 export const backup: Action<Options> = (context, [folder = ''], options) =>
-  withDeps(context, (deps) => asOnlyBackup(deps.database, () => takeBackup(context, deps, resolve(folder), options)))
+  withDeps(context, (deps) =>
+    asOnlyBackup(deps.database, () => takeWholeBackup(context, deps, resolve(folder), options)),
+  )

@@ -18,6 +18,7 @@ interface Car {
   digest: string
   size: number
   blob: string
+  isPack: boolean
 }
 
 export interface Transfer {
@@ -41,9 +42,16 @@ export interface Locations {
 /** Returns `true` if it has copied the CAR, or with what is wrong with it. */
 type Copy = (car: Car, onBytes: (bytes: number) => void) => Promise<boolean | string>
 
+/** A project's blocks have moved to a pack that the snapshot does not know, and the old pack has been erased. */
+export class PackErased extends SetupError {
+  constructor() {
+    super('Projects keep being pruned faster than they are copied. Raise CARPORT_GRACE_PERIOD, and back up again.')
+  }
+}
+
 const AT_ONCE = 8
 const WRONG = 'does not match its CID'
-const LINE = /^([0-9a-f]{64})\t(\d+)\t([0-9a-f]{64}-[0-9a-f]+)$/
+const LINE = /^([0-9a-f]{64})\t(\d+)\t([0-9a-f]{64}-[0-9a-f]+)(?:\t([tf]))?$/
 
 const pathOf = (folder: string, digest: string): string => join(folder, 'blobs', digest.slice(0, 2), digest)
 
@@ -57,16 +65,21 @@ async function* shardsOf(snapshot: string): AsyncGenerator<[prefix: string, cars
   let shard: [string, Car[]] | undefined
   const input = through(readChunks(join(snapshot, CONTENT_LIST)), createGunzip())
   for await (const line of createInterface({ input })) {
-    const [, digest, size, blob] = LINE.exec(line) ?? []
+    const [, digest, size, blob, pack] = LINE.exec(line) ?? []
     if (!digest || !blob) throw new SetupError(`${join(snapshot, CONTENT_LIST)} has a line that names no CAR.`)
     if (shard && !digest.startsWith(shard[0])) yield shard
     if (!shard || !digest.startsWith(shard[0])) shard = [digest.slice(0, 2), []]
-    shard[1].push({ digest, size: Number(size), blob })
+    shard[1].push({ digest, size: Number(size), blob, isPack: pack === 't' })
   }
   if (shard) yield shard
 }
 
-async function copyAll({ snapshot, terminal }: Locations, label: string, copy: Copy): Promise<Transfer> {
+async function copyAll(
+  { snapshot, terminal }: Locations,
+  label: string,
+  copy: Copy,
+  lost: string[] = [],
+): Promise<Transfer> {
   const transfer: Transfer = { cars: 0, bytes: 0, copied: 0, copiedBytes: 0, damaged: [] }
   for await (const [, cars] of shardsOf(snapshot)) {
     transfer.cars += cars.length
@@ -92,6 +105,7 @@ async function copyAll({ snapshot, terminal }: Locations, label: string, copy: C
       if (typeof outcome === 'string') {
         transfer.damaged.push(`${contentLink(Buffer.from(car.digest, 'hex'))} ${outcome}.`)
         damagedBytes += car.size
+        lost.push(car.digest)
       }
       if (outcome !== true) return
       transfer.copied++
@@ -109,9 +123,9 @@ export async function backUpContent(
   { gone, hash }: { gone: string[]; hash: boolean },
 ): Promise<Transfer> {
   const { folder, store } = locations
-  let goneBytes = 0
+  let [goneBytes, hasLostPack] = [0, false]
   const written = new Set<string>()
-  const transfer = await copyAll(locations, 'Copying', async ({ digest, size, blob }, onBytes) => {
+  const transfer = await copyAll(locations, 'Copying', async ({ digest, size, blob, isPack }, onBytes) => {
     const path = pathOf(folder, digest)
     if ((await stat(path).catch(absent))?.size === size && (!hash || (await hashOf(readChunks(path))) === digest))
       return false
@@ -122,6 +136,7 @@ export async function backUpContent(
       tried = name, name = await currentBlob(deps, digest)
     ) {
       if (name === undefined) {
+        hasLostPack ||= isPack
         gone.push(digest)
         goneBytes += size
         return false
@@ -135,6 +150,7 @@ export async function backUpContent(
     return 'is missing from the store'
   })
   for (const path of written.size > 0 ? [...written, join(folder, 'blobs')] : []) await syncFolder(path)
+  if (hasLostPack) throw new PackErased()
   return { ...transfer, cars: transfer.cars - gone.length, bytes: transfer.bytes - goneBytes }
 }
 
@@ -150,14 +166,15 @@ export async function pruneContent({ folder, snapshot }: Pick<Locations, 'folder
   for (const prefix of unneeded) if (/^[0-9a-f]{2}$/.test(prefix)) await rm(join(blobs, prefix), { recursive: true })
 }
 
-/** Checks what the store has already, as after a restore that was cut off, and fills in the rest from the backup. */
+/** Checks what the store has already, as after a restore that was cut off, and fills in the rest from the backup. `lost` gets the digests of the damaged. */
 export function restoreContent(
   locations: Locations,
   { content, gone }: { content: boolean; gone: string[] },
+  lost: string[],
 ): Promise<Transfer> {
   const { folder, store } = locations
   const skipped = new Set(gone)
-  return copyAll(locations, content ? 'Restoring' : 'Checking', async ({ digest, size, blob }, onBytes) => {
+  const copy: Copy = async ({ digest, size, blob }, onBytes) => {
     if (skipped.has(digest)) return false
     const stored = await store.read(blob)
     if (stored && (await hashOf(stored)) === digest) return false
@@ -168,7 +185,8 @@ export function restoreContent(
       return found ? `has ${found.size} bytes in the backup, not ${size}` : 'is missing from the backup'
     await store.write(blob, verified(readChunks(path), digest, onBytes), size)
     return true
-  })
+  }
+  return copyAll(locations, content ? 'Restoring' : 'Checking', copy, lost)
 }
 
 export function reportDamage(terminal: Terminal, { damaged }: Transfer): void {

@@ -50,11 +50,14 @@ async function fill(
   if (aside) terminal.note(`The keys that were here are now in ${aside}.`)
 
   const store = await openStore(settings, await readServiceKeys(settings), log)
-  const transfer = await restoreContent({ folder, snapshot, store, terminal }, manifest).finally(() => store.close())
+  const lost: string[] = []
+  const transfer = await restoreContent({ folder, snapshot, store, terminal }, manifest, lost).finally(() =>
+    store.close(),
+  )
   terminal.note('Restoring the database.')
   await loadTables(database, snapshot, manifest, (table) => terminal.status(() => `Table ${table}`))
   for (const schema of SCHEMAS) await migrate(database, schema, migrations(schema))
-  await settleRestore(deps, manifest.gone)
+  await settleRestore(deps, manifest.gone, lost)
 
   const { created, service } = manifest
   terminal.print(

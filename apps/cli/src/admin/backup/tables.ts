@@ -88,8 +88,13 @@ export function dumpTables(database: Database, folder: string, onTable: (name: s
       onTable(table.name)
       await save(tableFile(table), await tx`copy ${nameOf(tx, table)} (${tx(table.columns)}) to stdout`.readable())
     }
+    // A backup is also taken before an upgrade, of a database that has no projects yet.
+    const isPack = tables.some(({ name }) => name === 'project_packs')
+      ? tx`exists (select from upload.project_packs where digest = c.digest)`
+      : tx`false`
     const needed = tx`
-      copy (select encode(digest, 'hex'), size, blob from upload.contents where holders > 0 or trashed > 0 order by digest)
+      copy (
+        select encode(digest, 'hex'), size, blob, ${isPack} from upload.contents c where holders > 0 or trashed > 0 order by digest)
       to stdout`
     await save(CONTENT_LIST, await needed.readable())
     const sequences = await tx<Snapshot['sequences']>`

@@ -6,6 +6,7 @@ import { type Content, DamageTracker, type Fault } from '../../index/integrity/d
 import { blobPath } from '../../store/blob.ts'
 import type { BlobStore } from '../../store/store.ts'
 import type { AdminDeps } from '../dependencies.ts'
+import { projectsWithPack } from '../project-reports.ts'
 import type { Findings } from './findings.ts'
 import { checkLeftovers } from './leftovers.ts'
 import { SHARDS } from './shards.ts'
@@ -65,7 +66,9 @@ export async function checkBytes(
       const [still] = await sql<{ holders: number }[]>`
         select holders from upload.contents where digest = decode(${row.digest}, 'hex') and blob = ${row.blob}`
       const text = `${linkTo(row.digest)}: its blob ${blobPath(row.blob)} ${await describeFault(store, row, verdict.fault)}.`
-      if (still?.holders) findings.fault(text)
+      const projects = (await projectsWithPack(sql, row.digest)).map(({ as, name }) => `${name} of ${as}`)
+      if (projects.length > 0) findings.fault(`${text} It is a pack of the project ${projects.join(', ')}.`)
+      else if (still?.holders) findings.fault(text)
       else if (still) findings.warn(`${text} No one holds it.`)
     })
     await limit.map(await unrecorded(sql, [...listed.keys()]), async (blob) => {

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http'
 import { expect, onTestFinished, test } from 'vitest'
 import { contentWith, randomBlocks, testIndex } from '#test/blocks'
-import { reindex } from '../../index/reindex.ts'
+import { reindex } from '../reindex.ts'
 import { Findings } from './findings.ts'
 import { checkIndex } from './index.ts'
 import { checkGateway } from './index-gateway.ts'

@@ -4,6 +4,7 @@ import { linkTo } from '../../database/digest.ts'
 import { strayIds } from '../../index/reindex.ts'
 import { SCAN_JOB } from '../../index/updates.ts'
 import { wrongBlockUsage } from '../../ledger/block-quota-queries.ts'
+import { allProjects, auditProject } from '../../projects/audit.ts'
 import type { AdminDeps } from '../dependencies.ts'
 import type { Findings } from './findings.ts'
 import { SHARDS } from './shards.ts'
@@ -37,6 +38,21 @@ async function checkShard(sql: Sql, { from, to }: (typeof SHARDS)[number], findi
   return { ...holdings, blocks: cars.reduce((sum, { found }) => sum + found, 0) }
 }
 
+/** Resolves to the number of their blocks. */
+async function checkProjects(sql: Sql, findings: Findings): Promise<number> {
+  let blocks = 0
+  for await (const { seq, reference } of allProjects(sql)) {
+    const audit = await auditProject(sql, seq)
+    if (!audit) continue
+    const fault = (text: string): void => findings.fault(`The project ${reference}: ${text}. ${REPAIR}`)
+    if (audit.missingBlocks > 0) fault(`the index lacks ${audit.missingBlocks} of the blocks of its versions`)
+    if (audit.wrongReferences > 0) fault(`the reference counts of ${audit.wrongReferences} blocks are wrong`)
+    for (const name of audit.wrongCounters) fault(`"${name}" differs from its rows`)
+    blocks += audit.blocks
+  }
+  return blocks
+}
+
 export async function checkIndex({ database: { sql } }: AdminDeps, findings: Findings): Promise<string> {
   for (const { account, identity, counted, charged } of await wrongBlockUsage(sql)) {
     findings.fault(
@@ -45,7 +61,7 @@ export async function checkIndex({ database: { sql } }: AdminDeps, findings: Fin
   }
   if ((await strayIds(sql)).length > 0) findings.fault(`The index has blocks that belong to no CAR. ${REPAIR}`)
 
-  const all: Tally = { blocks: 0, waiting: 0, refused: 0 }
+  const all: Tally = { blocks: await checkProjects(sql, findings), waiting: 0, refused: 0 }
   for (const shard of SHARDS) {
     const tally = await checkShard(sql, shard, findings)
     for (const name of ['blocks', 'waiting', 'refused'] as const) all[name] += tally[name]

@@ -44,13 +44,14 @@ async function checkContents(sql: Sql, findings: Findings): Promise<void> {
     const inShard = sql`digest between decode(${from}, 'hex') and decode(${to}, 'hex')`
     const wrong = await sql<ContentRow[]>`
       select * from (
-        select encode(digest, 'hex') as digest, c.holders, coalesce(h.accounts, 0) as accounts, owned,
+        select encode(digest, 'hex') as digest, c.holders, coalesce(h.accounts, 0) + coalesce(k.packs, 0) as accounts, owned,
           c.size = h.least and c.size = h.most as "sameSize"
         from (select * from upload.contents where ${inShard}) c full join (
           select digest, count(distinct account) filter (where upload is null) as accounts,
             min(size) filter (where upload is null) as least, max(size) filter (where upload is null) as most,
             bool_and((select true from upload.accounts a where a.id = account) is not null) as owned
-          from upload.holdings where ${inShard} group by digest) h using (digest)) compared
+          from upload.holdings where ${inShard} group by digest) h using (digest)
+          full join (select digest, count(*) as packs from upload.project_packs where ${inShard} group by digest) k using (digest)) compared
       where coalesce(holders, 0) <> accounts or not "sameSize" or not owned`
     for (const { digest, holders, accounts, sameSize, owned } of wrong) {
       const link = linkTo(digest)
@@ -72,7 +73,8 @@ async function checkVisibility(sql: Sql, findings: Findings): Promise<void> {
     const wrong = await sql<{ digest: string }[]>`
       select encode(digest, 'hex') as digest from upload.contents c
       where digest between decode(${from}, 'hex') and decode(${to}, 'hex') and (private_holders, trashed) <> (
-        (select count(distinct account) from upload.holdings where digest = c.digest and upload is null and private),
+        (select count(distinct account) from upload.holdings where digest = c.digest and upload is null and private)
+          + (select count(*) from upload.project_packs where digest = c.digest),
         (select count(*) from upload.trash where digest = c.digest and removed is not null))`
     for (const { digest } of wrong)
       findings.fault(`${linkTo(digest)}: "private_holders" or "trashed" differs from its rows.`)

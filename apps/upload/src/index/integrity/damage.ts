@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import pLimit from 'p-limit'
 import { DAY, MINUTE, ProtocolError, SECOND } from '#protocol'
-import { errorCode, type Job, type Sql } from '#server'
+import { errorCode, type Fragment, type Job, type Sql } from '#server'
 import { linkTo } from '../../database/digest.ts'
 import { enqueue, queueWorker } from '../../database/job-queue.ts'
 import type { IndexDeps } from '../dependencies.ts'
@@ -41,6 +41,17 @@ export function faultOf(error: unknown): Fault | undefined {
 }
 
 export const CONTENT_COLUMNS = (sql: Sql) => sql`encode(digest, 'hex') as digest, blob, size`
+
+/** Marks the CARs that the condition selects, without a look at the store. Resolves to how many were not marked before. */
+export async function markDamaged(sql: Sql, condition: Fragment, now: number): Promise<number> {
+  return sql.begin(async (tx) => {
+    const marked = await tx<{ key: string }[]>`
+      update upload.contents set damaged = true where not damaged and ${condition} returning encode(digest, 'hex') as key`
+    const rechecks = marked.map(({ key }) => ({ kind: RECHECK, key, tenant: '', due: now + FIRST_RECHECK }))
+    if (marked.length > 0) await enqueue(tx, rechecks)
+    return marked.length
+  })
+}
 
 export class DamageTracker {
   readonly #deps: IndexDeps
@@ -140,11 +151,7 @@ export class DamageTracker {
       log.error({ link, fault }, 'blobs cannot be read; check that the store is mounted, and is the right one')
       return { status: 'outage', fault }
     }
-    const [{ count }] = await sql.batch([
-      sql`update upload.contents set damaged = true where ${isUnmarked()}`,
-      enqueue(sql, [{ kind: RECHECK, key: digest, tenant: '', due: now() + FIRST_RECHECK }]),
-    ])
-    if (count > 0) log.error({ link, blob, fault }, 'a CAR is damaged')
+    if ((await markDamaged(sql, isUnmarked(), now())) > 0) log.error({ link, blob, fault }, 'a CAR is damaged')
     return { status: 'damaged', fault }
   }
 

@@ -29,6 +29,12 @@ interface Read {
   extent?: Extent & { digest: string }
 }
 
+interface Shared {
+  reader: CheckedReader
+  budget: { free: number }
+  spares(): Locator[]
+}
+
 const inlineCopy = (cid: CID): BlockCopy => ({
   digest: '',
   blob: '',
@@ -37,24 +43,29 @@ const inlineCopy = (cid: CID): BlockCopy => ({
   checksum: null,
 })
 
-/** Opens sources that share one reader, and one budget for reading ahead. */
-export function sourceFactory(reader: CheckedReader): (locators: Locator[], signal?: AbortSignal) => BlockSource {
+/** Opens sources that share one reader, and one budget for reading ahead. `spares` may replace any damaged copy. */
+export function sourceFactory(
+  reader: CheckedReader,
+  spares: () => Locator[],
+): (locators: Locator[], signal?: AbortSignal) => BlockSource {
   const budget = { free: READ_AHEAD_BYTES }
-  return (locators, signal) => new Source(reader, budget, locators, signal)
+  return (locators, signal) => new Source({ reader, budget, spares }, locators, signal)
 }
 
 class Source implements BlockSource {
   readonly #reader: CheckedReader
   readonly #budget: { free: number }
+  readonly #spares: () => Locator[]
   readonly #signal?: AbortSignal
   /** The one that found the last block comes first. */
   #locators: Locator[]
   /** Reads begin small and grow with this, so that the first bytes of an answer do not wait for later ones. */
   #bytesPlanned = 0
 
-  constructor(reader: CheckedReader, budget: { free: number }, locators: Locator[], signal?: AbortSignal) {
+  constructor({ reader, budget, spares }: Shared, locators: Locator[], signal?: AbortSignal) {
     this.#reader = reader
     this.#budget = budget
+    this.#spares = spares
     this.#locators = locators
     this.#signal = signal
   }
@@ -175,8 +186,13 @@ class Source implements BlockSource {
   async #nextCopy({ cid, copy }: LocatedBlock, failedBlobs: string[], error: unknown): Promise<LocatedBlock> {
     if (!(error instanceof ContentDamaged) || failedBlobs.push(copy.blob) >= MAX_COPIES_TRIED) throw error
     const other = await this.#findCopy(cid, failedBlobs)
-    if (!other) throw error
-    return { cid, copy: other }
+    if (other) return { cid, copy: other }
+    // The request may read this block, so it may have it from anywhere that is public. It gets no other block from there.
+    for (const spare of this.#spares()) {
+      const copy = await spare(keyOf(cid), failedBlobs)
+      if (copy && copy !== 'blocked') return { cid, copy }
+    }
+    throw error
   }
 
   #inMemory({ cid, copy }: LocatedBlock): Uint8Array | undefined {
