@@ -13,18 +13,18 @@ export const total = (entries, status) =>
 function look(state, { key, content }) {
   const entries = state[accountOf(key)]
   const entry = entries[content]
-  const room = QUOTA - total(entries, 'ok') - total(entries, 'pending')
+  const free = QUOTA - total(entries, 'ok') - total(entries, 'pending')
   return {
     entry,
-    room,
+    free,
     /** Whether the account could take this size in place of what the entry has. */
-    fits: (size) => size - (entry?.size ?? 0) <= room,
+    fits: (size) => size - (entry?.size ?? 0) <= free,
     put: (changed) => state.with(accountOf(key), entries.with(content, changed)),
   }
 }
 
 function add(state, action) {
-  const { entry, room, fits, put } = look(state, action)
+  const { entry, free, fits, put } = look(state, action)
   const { key, content, size } = action
   const keys = [...new Set([...(entry?.keys ?? []), key])].sort()
   if (state.some((entries) => entries[content]?.status === 'ok')) {
@@ -35,8 +35,10 @@ function add(state, action) {
   }
   if (size === undefined && entry?.overflowed && !fits(SIZES[content]))
     return [['error/quota', put({ ...entry, overflowed: false })]]
-  if (!(size === undefined ? entry || room >= 1 : fits(size))) return [['error/quota', state]]
-  return [['need/upload', put({ keys, status: 'pending', size: size ?? entry?.size })]]
+  if (!(size === undefined ? entry || free >= 1 : fits(size))) return [['error/quota', state]]
+  // The keys of an account share one upload, and its URLs name it.
+  if (entry && action.upload !== entry.upload) return []
+  return [['need/upload', put({ keys, status: 'pending', size: size ?? entry?.size, upload: action.upload })]]
 }
 
 function remove(state, action) {
@@ -49,7 +51,8 @@ function upload(state, action) {
   const { entry, fits, put } = look(state, action)
   const size = SIZES[action.content]
   const done = action.wrong ? 400 : 200
-  if (entry?.status !== 'pending') return [[done, state]]
+  if (entry?.status === 'ok') return [[done, state]]
+  if (entry?.upload !== action.upload) return [[action.wrong ? 400 : 404, state]]
   if (fits(size)) return [[done, action.wrong ? state : put({ keys: entry.keys, status: 'ok', size })]]
   // Bytes that do not fit may be refused before anyone knows that they are wrong. The note of it follows the refusal.
   return [[413, state, { ...action, kind: 'note', answer: undefined }], ...(action.wrong ? [[400, state]] : [])]
@@ -57,7 +60,7 @@ function upload(state, action) {
 
 function note(state, action) {
   const { entry, put } = look(state, action)
-  return [[undefined, entry?.status === 'pending' ? put({ ...entry, overflowed: true }) : state]]
+  return [[undefined, entry?.upload === action.upload ? put({ ...entry, overflowed: true }) : state]]
 }
 
 const RULES = { add, remove, upload, note }

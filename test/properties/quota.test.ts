@@ -6,6 +6,7 @@ import { contentOf } from '#test/keys'
 import { bytesOf, put, testUpload } from '#test/upload'
 import { EMPTY, explain, QUOTA, SIZES, total } from './quota-model.ts'
 
+const UUID = /\w{8}(-\w{4}){3}-\w{12}/g
 const below = (bound) => fc.noBias(fc.nat(bound - 1))
 const actions = fc
   .record({
@@ -48,8 +49,9 @@ test('concurrent Adds, PUTs and Removes on two replicas act as if done one at a 
         return { ...action, answer: response.status }
       }
       const result = await replicas[replica].user(users[key])[kind]({ link, size })
-      if (result?.to) urls.unshift({ key, content, path: new URL(result.to).pathname })
-      return { ...action, answer: result?.can }
+      const id = result?.to?.match(UUID).at(-1)
+      if (result?.to) urls.unshift({ key, content, upload: id, path: new URL(result.to).pathname })
+      return { ...action, upload: id, answer: result?.can }
     }
 
     async function observe(user) {
@@ -95,5 +97,7 @@ test('concurrent Adds, PUTs and Removes on two replicas act as if done one at a 
 
   // A race does not come again on demand, so a failure is shown as it was, unshrunk.
   await fc.assert(fc.asyncProperty(histories, playAndClear), { seed: 1, numRuns: 25, endOnFailure: true })
-  expect(seen).toEqual(new Set(['ok/add', 'need/upload', 'error/quota', 'error/invalid', undefined, 200, 400, 413]))
+  expect(seen).toEqual(
+    new Set(['ok/add', 'need/upload', 'error/quota', 'error/invalid', undefined, 200, 400, 404, 413]),
+  )
 }, 600_000)

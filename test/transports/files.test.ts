@@ -13,6 +13,9 @@ import { findProgram, hasS3, needs } from '#test/needs'
 import { startS3 } from '#test/s3'
 import { scratchFolder } from '#test/scratch'
 import { bytesOf, testUpload } from '#test/upload'
+import { openUpload } from '../../apps/upload/src/ledger/holdings.ts'
+import { changeHolding } from '../../apps/upload/src/ledger/ledger.ts'
+import { NO_KEY, OWNER } from '../../apps/upload/src/ledger/rows.ts'
 import { answerOf, tokenOf } from './support.ts'
 
 const MiB = 2 ** 20
@@ -68,7 +71,7 @@ test('a file gets the CIDs that the client gives it, and its URL opens at once',
     const answer = await put(encodeURIComponent(name), bytes)
     expect(answer.http).toBe(201)
     await expectStored(upload, answer, name, bytes)
-    expect(await put(encodeURIComponent(name), bytes)).toEqual(answer)
+    expect(await put(encodeURIComponent(name), bytes)).toEqual({ ...answer, existing: true })
   }
   expect((await alice.run('store/list')).items.map(({ name }) => name)).toEqual(Object.keys(files).reverse())
 })
@@ -82,7 +85,7 @@ test('a CAR is stored as it is, and a private file has no URL', async () => {
   const secret = await put('secret.txt?private=true', 'text')
   expect([secret.http, secret.private, secret.url]).toEqual([201, true, undefined])
   expect((await upload.download(secret)).status).toBe(404)
-  expect(await put('secret.txt', 'text')).toEqual(secret)
+  expect(await put('secret.txt', 'text')).toEqual({ ...secret, existing: true })
 })
 
 test('a wrong name, query, header or CAR is refused, and leaves nothing', async () => {
@@ -212,16 +215,13 @@ test.each(['?private=true', ''])(
         return pending
       }),
     )
-    expect((await put(`secret.car${query}`, car.bytes)).http).toBe(query ? 400 : 503)
+    expect((await put(`secret.car${query}`, car.bytes)).http).toBe(503)
     expect((await upload.download(car)).status).toBe(404)
   },
 )
 
 const PYTHON = `
 import os, sys, urllib.request, urllib.error
-import { openUpload } from '../../apps/upload/src/ledger/holdings.ts'
-import { changeHolding } from '../../apps/upload/src/ledger/ledger.ts'
-import { NO_KEY, OWNER } from '../../apps/upload/src/ledger/rows.ts'
 request = urllib.request.Request(sys.argv[1], open("a.bin", "rb"), {"Authorization": "Bearer " + os.environ["TOKEN"]}, method="PUT")
 try: print(urllib.request.urlopen(request).read().decode())
 except urllib.error.HTTPError as error: print(error.read().decode())`

@@ -8,6 +8,7 @@ test('/info names the verifier, its limits, the service and the inbox, and nothi
   const { url, signer, serviceKey } = await testVerifier({ inboxUrl: 'http://127.0.0.1:1' })
   expect(await (await fetch(`${url}/info`)).json()).toEqual({
     did: signer.did(),
+    version: '0.3.0',
     url,
     limits: expect.objectContaining({ requestBytes: 65_536, operations: 10 }),
     service: { did: serviceKey.did(), url: 'https://upload.example.org/' },

@@ -44,6 +44,7 @@ export const FILE_FIELDS: Fields = {
   size: field.size('The bytes of the CAR'),
   name: field.name('As in the path'),
   meta: optional(field.meta('That of the query and of the token')),
+  existing: optional(field.flag('True if the account held it already. It then keeps the name that it had')),
   url: optional(field.text('Of public content: the address to send to someone')),
   private: optional(field.flag('Whether the account holds it privately')),
 }
