@@ -157,6 +157,7 @@ describe('add', () => {
   test.runIf(hasScript())('draws a bar on a terminal and nowhere else', async () => {
     device.write('big', randomBytes(3_000_000))
     expect(await device.text('add big', { terminal: true })).toMatch(/\rReading +[█░]+ +\d+% .*Stored big/s)
+    device.write('big', randomBytes(3_000_000))
     expect((await device.run('add big')).stderr).toBe('')
     // This terminal tells no width, so it counts as narrow.
     expect(await device.text('ls --limit 1', { terminal: true })).toMatch(/ 2.9 MiB {2}big\r\n {2}bagb\w+\r\n/)

@@ -1,6 +1,6 @@
 // An account's events. Each is recorded in the transaction that makes its change.
 import { cidText, DAY, type EventDetails, type EventType } from '#protocol'
-import type { Queryable } from '#server'
+import { perRow, type Queryable } from '#server'
 import { enqueueRows } from './job-queue.ts'
 
 export interface NewEvent extends EventDetails {
@@ -37,7 +37,7 @@ export function recordEvents(tx: Queryable, now: number, ...events: (NewEvent | 
   const first = now * SEQS_PER_MILLISECOND
   const wake = tx`
     select ${WEBHOOK_JOB}::text as kind, w.id::text as key, w.account::text, null::jsonb, ${now}::bigint
-    from logs, lateral (select id, account from upload.webhooks where account = logs.account offset 0) w`
+    from logs, lateral (select id, account from upload.webhooks where account = logs.account ${perRow(tx)}) w`
   return tx`
     with counts as materialized (
       select key::uuid as account, value::int as added from json_each_text(${JSON.stringify(Object.fromEntries(counts))}::text::json)

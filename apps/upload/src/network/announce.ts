@@ -5,7 +5,7 @@ import { CID } from 'multiformats/cid'
 import pLimit from 'p-limit'
 import { BlockUnavailable, isInline } from '#dag'
 import { HOUR, MINUTE, SECOND } from '#protocol'
-import type { Database, Job, Log } from '#server'
+import { type Database, type Job, type Log, perRow } from '#server'
 import { hasPublicHolder } from '../database/deletions.ts'
 import type { BlockIndex } from '../index/block-index.ts'
 import type { Dht } from './peers.ts'
@@ -66,7 +66,7 @@ async function announceItems(deps: AnnounceDeps, digests: string[], signal: Abor
   const { sql } = deps.database
   const found = await sql<{ subject: string; root: Buffer | null }[]>`
     select subject, c.root from unnest(${`{${digests.join()}}`}::text::text[]) subject
-      left join lateral (select root, true as indexed from upload.cars where digest = decode(subject, 'hex') offset 0) c on true
+      left join lateral (select root, true as indexed from upload.cars where digest = decode(subject, 'hex') ${perRow(sql)}) c on true
     where ${hasPublicHolder(sql, sql`decode(subject, 'hex')`)} and (c.root is not null or indexed is null)`
   const rows = found.filter(({ root }) => needsProvider(root))
   const roots = await publicRoots(deps, rows)
