@@ -21,6 +21,7 @@ const HEALTHY = {
   keys: 'ok',
   service: 'ok',
   gateway: 'ok',
+  network: 'ok',
   index: 'ok',
   mail: 'warning',
   transfer: 'ok',
@@ -115,6 +116,7 @@ describe('on the disk store', () => {
       {
         database: 'fault',
         keys: 'skipped',
+        network: 'skipped',
         service: 'ok',
         gateway: 'ok',
         mail: 'fault',

@@ -18,6 +18,8 @@ const NAMES = [
   'fairness',
   'versions',
   'projects',
+  'fetch',
+  'announce',
 ]
 const asked = process.argv.length > 2 ? process.argv.slice(2) : ['adds']
 const names = asked.includes('all') ? NAMES : asked

@@ -18,7 +18,7 @@ export const newAdd = () => ({ can: 'store/add', link: contentLink(randomBytes(3
 
 export const megabytesOf = ({ pid }) => (Number(execFileSync('ps', ['-o', 'rss=', '-p', String(pid)])) * 1024) / 1e6
 
-export async function startProduct(command?: string[]) {
+export async function startProduct(command?: string[], settings = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'carport-bench-'))
   chmodSync(folder, 0o755)
   const [attester, ports] = [await newKey(), new Set<number>()]
@@ -30,6 +30,7 @@ export async function startProduct(command?: string[]) {
     CARPORT_DATA_DIR: join(folder, 'data'),
     CARPORT_TRUSTED_VERIFIERS: attester.did(),
     AWS_EC2_METADATA_DISABLED: 'true',
+    ...settings,
   }
   const url = `http://127.0.0.1:${CARPORT_UPLOAD_PORT}`
   const carport = await builtCommand()

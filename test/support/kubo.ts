@@ -9,8 +9,14 @@ const program = process.env.KUBO_PATH ?? findProgram('ipfs')
 
 export const hasKubo = () => needs('Kubo', program, 'micromamba install -c conda-forge kubo, or set KUBO_PATH')
 
+/** The `overrides` for a server of the LAN DHT, whose only peers are those in `Bootstrap` and those that they know. */
+export const dhtServer = (Bootstrap: string[] = []) => ({
+  Bootstrap,
+  Routing: { Type: 'dhtserver', DelegatedRouters: [], LoopbackAddressesOnLanDHT: true },
+})
+
 /** A Kubo with its repository in `repo`, which talks to nothing but loopback. */
-export async function newKubo(repo: string, settings = {}) {
+export async function newKubo(repo: string, settings = {}, overrides = {}) {
   const env = { IPFS_PATH: repo, IPFS_TELEMETRY: 'off', HOME: repo }
   const ipfs = async (...args) =>
     (await promisify(execFile)(program, args, { env, encoding: 'buffer', maxBuffer: 2 ** 26 })).stdout
@@ -29,6 +35,7 @@ export async function newKubo(repo: string, settings = {}) {
     HTTPRetrieval: { Enabled: false },
     Version: { SwarmCheckEnabled: false },
     Swarm: { DisableNatPortMap: true, RelayClient: { Enabled: false }, RelayService: { Enabled: false } },
+    ...overrides,
   })
   writeFileSync(join(repo, 'config'), JSON.stringify(config))
 
@@ -38,5 +45,10 @@ export async function newKubo(repo: string, settings = {}) {
     const port = /Gateway server listening on \/ip4\/127\.0\.0\.1\/tcp\/(\d+)/.exec(running.output())?.[1]
     return { url: `http://127.0.0.1:${port}`, stop: () => running.signal('SIGKILL') }
   }
-  return { ipfs, daemon }
+  /** While the daemon runs. */
+  const address = async () =>
+    String(await ipfs('id', '-f', '<addrs>'))
+      .split('\n')
+      .find((line) => line.includes('/tcp/'))
+  return { ipfs, daemon, address, program, env: { IPFS_PATH: repo, IPFS_TELEMETRY: 'off' } }
 }

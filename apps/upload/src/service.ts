@@ -134,7 +134,7 @@ export async function createUploadService(options: UploadOptions): Promise<Servi
       jobs = startJobs(
         [
           ...backgroundJobs(deps),
-          ...networkJobs({ ...deps, ipnsRecord: async () => undefined }, peer),
+          ...networkJobs(deps, peer),
           eraseWorker(deps),
           ...(options.mailer ? [noticeWorker(core, options.mailer)] : []),
         ],

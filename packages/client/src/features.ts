@@ -10,6 +10,8 @@ export interface Features {
   minPartBytes?: number
   /** Whether an Add takes `keepName`. */
   keepsNames?: boolean
+  /** Whether it fetches pins from other IPFS nodes. */
+  fetches?: boolean
   /** Its DIDs before its key was replaced. */
   formerDids: string[]
   /** The quota of a wallet's account, if it is above 0. */

@@ -44,7 +44,7 @@ const texts = (value: unknown): string[] => (Array.isArray(value) ? value.filter
 const count = (value: unknown): number | undefined =>
   Number.isSafeInteger(value) && Number(value) > 0 ? Number(value) : undefined
 
-function featuresOf({ operations, gateway, limits, formerDids }: Record<string, unknown>): Features {
+function featuresOf({ operations, gateway, limits, formerDids, network }: Record<string, unknown>): Features {
   const { url, subdomainUrl } = Object(gateway)
   return {
     operations: texts(operations),
@@ -54,6 +54,7 @@ function featuresOf({ operations, gateway, limits, formerDids }: Record<string, 
     minPartBytes: count(Object(limits).minPartBytes),
     // This limit was released together with that field.
     keepsNames: 'contentUploads' in Object(limits),
+    fetches: Object(network).fetch === true,
     formerDids: texts(formerDids),
     walletQuota: count(Object(limits).walletQuota),
   }

@@ -8,6 +8,7 @@ import {
   checkDatabase,
   checkGateway,
   checkIndex,
+  checkNetwork,
   checkRoundTrip,
   checkUsage,
   Findings,
@@ -77,6 +78,10 @@ export const check: Action<{ hash?: boolean; mailTo?: string }> = async (context
       keys: on((deps, findings) => checkKeys(settings, deps, findings)),
       service: live(true, (findings) => checkService(settings, findings)),
       gateway: live(true, (findings) => checkGateway(settings, findings)),
+      network: live(
+        settings.network.dhtBootstrap.length > 0,
+        on((deps, findings) => checkNetwork(deps, settings, findings)),
+      ),
       mail: live(settings.mail.builtInSink, (findings) => checkMail(settings, mailTo, findings)),
       transfer: live(
         !settings.s3,

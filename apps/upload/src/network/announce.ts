@@ -18,8 +18,8 @@ export interface AnnounceDeps {
   dht: Dht
   /** What is given out. If there are none, only IPNS records are published. */
   addresses: string[]
-  /** `undefined` unless the project is public. */
-  ipnsRecord(project: string): Promise<Uint8Array | undefined>
+  /** A project's signed IPNS record, unless it is not public. */
+  sites: { record(project: string): Promise<Uint8Array | undefined> }
 }
 
 type Kind = 'item' | 'project'
@@ -89,7 +89,7 @@ async function announceProjects(deps: AnnounceDeps, ids: string[], signal: Abort
   const missed = addresses.length > 0 ? await dht.provide([...roots.values()], signal) : new Set()
   const outcomes = await pLimit(8).map(rows, async ({ subject }): Promise<[string, Uint8Array | null]> => {
     const root = roots.get(subject)
-    const record = root && (await deps.ipnsRecord(subject))
+    const record = root && (await deps.sites.record(subject))
     const isTaken = root && record && (await dht.publish(CID.parse(subject, base36), record, signal))
     return [subject, isTaken && !missed.has(root) ? root : null]
   })

@@ -54,6 +54,7 @@ function openItem(deps: PinStoreDeps, given: PinRow, digest: string, size: numbe
     const upload = openUpload(state, holding, {
       ...demand,
       key: requester.key,
+      origin: requester.origin,
       name: name ?? undefined,
       expires,
       due: expires,

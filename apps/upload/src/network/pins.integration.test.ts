@@ -37,6 +37,20 @@ test('a pin becomes a public item, and the last pin takes it to the trash', asyn
   expect(await pins.failed(cid)).toContain('CARPORT_FETCH=true')
 })
 
+test("the item gets the pin's meta and its token's, and stays if someone else has added it since", async () => {
+  const { upload, alice, names, publish } = await setUp()
+  const { cid, car } = await publish()
+  const pins = await pinningClient(upload, alice, { meta: { user: '42' } })
+  const pin = await pins.pinned(cid, { name: 'film', meta: { user: '7', kind: 'film' } })
+  const meta = { user: '42', kind: 'film' }
+  expect([pin.pin, ...(await alice.run('account/list', { meta })).items]).toMatchObject([{ meta }, { meta }])
+  await alice.add(car)
+  await pins.remove(pin)
+  expect([await names(alice), (await alice.run('account/list', { meta })).items]).toEqual([['film'], []])
+  const { items } = await alice.run('account/events')
+  expect(items.filter(({ pin }) => pin).map(({ type }) => type)).toEqual(['pin.added', 'pin.pinned', 'pin.removed'])
+})
+
 test('an item that was there before stays, and removing an item ends its pins', async () => {
   const { alice, names, publish, pins } = await setUp()
   const dag = dagOf(randomBlocks(2))

@@ -1,13 +1,16 @@
 // The rows of pins, and the changes that end a pin. All of them run under the lock on the pin's account.
 import { createHash } from 'node:crypto'
+import { CID } from 'multiformats/cid'
 import type { BudgetCaveat, Meta, PinStatus } from '#protocol'
 import type { Connection, Database, Queryable } from '#server'
+import { BY_SERVICE, recordEvents } from '../database/events.ts'
 import { cancel } from '../database/job-queue.ts'
+import { leaveItem } from '../ledger/additions.ts'
 import { endUpload } from '../ledger/holdings.ts'
 import { withLockedRows } from '../ledger/ledger.ts'
 import type { Subject } from '../ledger/load.ts'
 import type { Policy } from '../ledger/policy.ts'
-import type { Holding } from '../ledger/rows.ts'
+import type { Holding, Origin } from '../ledger/rows.ts'
 import type { LedgerState } from '../ledger/state.ts'
 import { removeFromKey } from '../ledger/trash.ts'
 
@@ -19,6 +22,7 @@ export interface Requester {
   uploader: string
   budgets: readonly BudgetCaveat[]
   maxSize?: number
+  origin?: Origin
   /** The identities and the issuers of its path of tokens. Revoking any of them stops the fetch. */
   tokens: string[]
   issuers: string[]
@@ -137,13 +141,26 @@ export async function freeFetch(state: LedgerState, tx: Connection, pin: PinRow)
   await dropSegments(tx, pin, state.now)
 }
 
-/** For an item that a pin made, once `pin` no longer refers to it. It passes to the pins that still do, or is removed. */
-export async function releaseItem(state: LedgerState, tx: Connection, pin: PinRow, digest: string): Promise<void> {
+/**
+ * For an item that a pin made, once `pin` no longer refers to it. It passes to the pins that still do. Without any it
+ * goes to the trash, unless someone else has added it since.
+ */
+export async function releaseItem(
+  state: LedgerState,
+  tx: Connection,
+  pin: PinRow,
+  digest: string,
+  by: string | number = pin.requester.origin?.by ?? pin.requester.key,
+): Promise<void> {
   const { count } = await tx`
     update upload.pins set made_item = made_item or digest is not distinct from decode(${digest}, 'hex')
     where account = ${pin.account} and (digest = decode(${digest}, 'hex') or replaced = decode(${digest}, 'hex'))`
   const holding = holdingOf(state, pin, digest)
-  if (count === 0) for (const key of [...(holding.item?.listings.keys() ?? [])]) removeFromKey(state, holding, key)
+  const { item } = holding
+  if (count > 0 || !item) return
+  const own = item.additions.filter(({ uploader }) => uploader === item.uploader)
+  if (own.length < item.additions.length) leaveItem(state, holding, own)
+  else for (const key of [...item.listings.keys()]) removeFromKey(state, holding, key, by)
 }
 
 /** Returns the items that pins made and this one kept, for the caller to release or to hand on. */
@@ -156,6 +173,16 @@ export async function deletePin(state: LedgerState, tx: Connection, pin: PinRow)
   return [pin.replaced, pin.madeItem && pin.digest].filter((digest) => typeof digest === 'string')
 }
 
+export function recordPinEvent(
+  tx: Connection,
+  { now }: LedgerState,
+  { account, id, root, name }: PinRow,
+  type: `pin.${'added' | 'removed' | 'pinned' | 'failed'}`,
+  by = BY_SERVICE,
+) {
+  return recordEvents(tx, now, { account, type, by, pin: id, root: CID.parse(root), name: name ?? undefined })
+}
+
 export function failPin(deps: PinDeps, given: PinRow, cause: string): Promise<void> {
   return changePin(deps, given, undefined, async (state, tx, pin) => {
     await freeFetch(state, tx, pin)
@@ -163,6 +190,7 @@ export function failPin(deps: PinDeps, given: PinRow, cause: string): Promise<vo
       update upload.pins set status = 'failed', cause = ${cause}, size = 0, digest = null, made_item = false, replaced = null
       where id = ${pin.id}`
     if (pin.replaced) await releaseItem(state, tx, pin, pin.replaced)
+    await recordPinEvent(tx, state, pin, 'pin.failed')
   })
 }
 
@@ -177,6 +205,7 @@ export function completePin(deps: PinDeps, given: PinRow, digest: string): Promi
         made_item = ${pin.madeItem && pin.digest === digest}, replaced = null
       where id = ${pin.id}`
     if (pin.replaced) await releaseItem(state, tx, pin, pin.replaced)
+    await recordPinEvent(tx, state, pin, 'pin.pinned')
     return true
   })
 }

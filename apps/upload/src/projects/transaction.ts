@@ -3,6 +3,7 @@
 import type { Fragment } from 'postgres'
 import { type EventDetails, type EventType, isRefusal, MINUTE, type Refusal, SECOND } from '#protocol'
 import { byIndex, type Connection, limitTransaction, listOf, retryTransaction } from '#server'
+import { announceSoon } from '../database/announcements.ts'
 import { BY_SERVICE, type NewEvent, recordEvents } from '../database/events.ts'
 import { enqueue } from '../database/job-queue.ts'
 import { loadState, type Subject } from '../ledger/load.ts'
@@ -116,6 +117,7 @@ export class ProjectChange {
           stored_blocks = ${p.storedBlocks}, live_bytes = ${p.liveBytes}, trashed_bytes = ${p.trashedBytes},
           trashed_blocks = ${p.trashedBlocks}, evictable_bytes = ${p.evictableBytes}, revision = revision + 1
         where seq = ${p.seq}`,
+      ...(this.policy.announces && !p.private && this.#events.length > 0 ? [announceSoon(tx, 'project', [p.id])] : []),
       ...(Number.isFinite(prune.due) ? [enqueue(tx, [prune])] : []),
       ...(this.#events.length > 0 ? [recordEvents(tx, this.now, ...this.#events)] : []),
     ])

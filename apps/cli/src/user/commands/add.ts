@@ -55,7 +55,7 @@ export const add: Action<SourceOptions & { origin?: string[]; private?: boolean;
       const root = rootIn(path)
       if (root) {
         const { name, origin: origins, private: isPrivate } = options
-        const terms = { name, origins, private: isPrivate, signal, onProgress: watch(path, index) }
+        const terms = { name, origins, meta, private: isPrivate, signal, onProgress: watch(path, index) }
         return { stored: await addByCid(terminal, connected, root, terms) }
       }
       if (options.origin) throw new Failure('usage', '--origin goes with a CID.')

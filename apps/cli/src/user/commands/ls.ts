@@ -87,7 +87,7 @@ export const ls: Action<{ limit?: number; trash?: boolean; meta?: string[] }> = 
     shown += rows.length
   }
   const root = cidIn(name ?? '')?.root
-  for await (const pins of trash || meta ? [] : unfinishedPins(connected, root ? { root } : { name }, limit))
+  for await (const pins of trash ? [] : unfinishedPins(connected, { ...(root ? { root } : { name }), meta }, limit))
     show(pins, describePin)
   if (shown === limit) return
   const left = limit && limit - shown

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { type Field, field, LIMITS, optional, type PinAdd, type Result, refuse } from '#protocol'
+import { type Field, field, LIMITS, metaProblem, optional, type PinAdd, type Result, refuse } from '#protocol'
 import type { Connection } from '#server'
 import type { Member } from '../../database/auth-state.ts'
 import { enqueue } from '../../database/job-queue.ts'
@@ -11,12 +11,15 @@ import {
   findPin,
   PinFailed,
   type PinRow,
+  recordPinEvent,
   releaseItem,
   withRowsOfPin,
 } from '../../network/pins.ts'
+import { actorOf } from '../actor.ts'
 import { KEY } from '../common-fields.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Answer, type Call, define, forMember } from '../operation.ts'
+import { originOf } from '../reach.ts'
 import { intentOf, type OnceDeps, once, replayed } from '../replay.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
 import { describePin, listOf, noSuchPin, PIN_RESULT } from './fields.ts'
@@ -44,13 +47,14 @@ async function insert(tx: Connection, call: Call<PinAdd>, now: number, cause?: s
   const { op, path } = call
   const { account, key, uploader, budgets } = intentOf(call, now)
   const [tokens, issuers] = [path.map(({ ucan }) => ucan.identity), path.map(({ ucan }) => ucan.issuer)]
-  const requester = { key, uploader, budgets, maxSize: op.size, tokens, issuers }
+  const origin = originOf(call, op.meta)
+  const requester = { key, uploader, budgets, maxSize: op.size, origin, tokens, issuers }
   const json = (value: unknown) => tx`${value === undefined ? null : JSON.stringify(value)}::text::jsonb`
   await tx`
     insert into upload.pins (id, account, created, root, name, origins, meta, status, cause, requester, replaced)
     values (${idOf(call)}, ${account},
       greatest(${now}::bigint, (select max(created) + 1 from upload.pins where account = ${account})),
-      ${String(op.root)}, ${op.name ?? null}, ${json([...new Set(op.origins)])}, ${json(op.meta)},
+      ${String(op.root)}, ${op.name ?? null}, ${json([...new Set(op.origins)])}, ${json(origin?.meta)},
       ${cause ? 'failed' : 'queued'}, ${cause ?? null}, ${json(requester)}, decode(${replaced ?? null}::text, 'hex'))`
   if (!cause) await enqueue(tx, [{ kind: FETCH_JOB, key: idOf(call), tenant: account, due: now }])
 }
@@ -60,6 +64,9 @@ async function handle(deps: Deps, call: Call<PinAdd>, { account }: Member): Prom
   const { op } = call
   const answer = (pin: PinRow | undefined): Result =>
     pin ? { can: 'ok/pin', with: op.with, ...describePin(pin) } : replayed(op)
+  const tooMuch = metaProblem(originOf(call, op.meta)?.meta ?? {})
+  if (tooMuch) return refuse('invalid', op, `The field "meta", together with that of the token, ${tooMuch}.`)
+  const by = actorOf(call)
   const cause = await immediateCause(deps, op)
 
   const result = await withRowsOfPin(database, { id: op.replace, account }, (subjects, reload) =>
@@ -74,8 +81,12 @@ async function handle(deps: Deps, call: Call<PinAdd>, { account }: Member): Prom
         if (!old && last.length > 0) return refuse('too-large', op, `The account has ${limits.pins} pins. Remove some.`)
         const kept = old ? await deletePin(state, tx, old) : []
         await insert(tx, call, state.now, cause, cause ? undefined : kept.shift())
-        for (const digest of kept) await releaseItem(state, tx, old as PinRow, digest)
-        return answer(await findPin(tx, idOf(call)))
+        for (const digest of kept) await releaseItem(state, tx, old as PinRow, digest, by)
+        const pin = (await findPin(tx, idOf(call))) as PinRow
+        if (old) await recordPinEvent(tx, state, old, 'pin.removed', by)
+        await recordPinEvent(tx, state, pin, 'pin.added', by)
+        if (cause) await recordPinEvent(tx, state, pin, 'pin.failed')
+        return answer(pin)
       },
       subjects,
     ),

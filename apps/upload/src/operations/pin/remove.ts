@@ -1,6 +1,7 @@
 import type { PinRemove, Result } from '#protocol'
 import type { Member } from '../../database/auth-state.ts'
-import { deletePin, releaseItem, withRowsOfPin } from '../../network/pins.ts'
+import { deletePin, recordPinEvent, releaseItem, withRowsOfPin } from '../../network/pins.ts'
+import { actorOf } from '../actor.ts'
 import { KEY } from '../common-fields.ts'
 import { type Call, define, forMember } from '../operation.ts'
 import { type OnceDeps, once } from '../replay.ts'
@@ -8,7 +9,7 @@ import { OWN_KEY_BY_NAME } from '../roots.ts'
 import { noSuchPin, PIN_ID } from './fields.ts'
 
 function handle(deps: OnceDeps, call: Call<PinRemove>, { account }: Member): Promise<Result> {
-  const { op } = call
+  const [{ op }, by] = [call, actorOf(call)]
   const removed: Result = { can: 'ok/unpin', with: op.with, id: op.id }
   return withRowsOfPin(deps.database, { id: op.id, account }, (subjects, reload) =>
     once(
@@ -18,7 +19,8 @@ function handle(deps: OnceDeps, call: Call<PinRemove>, { account }: Member): Pro
       async (tx, state) => {
         const pin = await reload(tx)
         if (!pin) return noSuchPin(op)
-        for (const digest of await deletePin(state, tx, pin)) await releaseItem(state, tx, pin, digest)
+        for (const digest of await deletePin(state, tx, pin)) await releaseItem(state, tx, pin, digest, by)
+        await recordPinEvent(tx, state, pin, 'pin.removed', by)
         return removed
       },
       subjects,

@@ -41,7 +41,7 @@ function checkAddresses(setting: string, addresses: string[]): void {
   }
 }
 
-async function newNode(limits: ConnectionLimits, options: Libp2pOptions, inDht = false): Promise<Libp2p> {
+export async function newNode(limits: ConnectionLimits, options: Libp2pOptions, inDht = false): Promise<Libp2p> {
   const node = await createNode({
     ...limits.options,
     ...options,

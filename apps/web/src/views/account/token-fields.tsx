@@ -17,6 +17,7 @@ const REACHES = {
 
 const FOR_ITEMS: Record<string, Ability[]> = {
   'Add files': ['store/add'],
+  'Pin from IPFS': ['pin'],
   'List files': ['store/list', 'store/get'],
   'Remove files': ['store/remove'],
   'Read private files': ['account/read'],
@@ -40,7 +41,8 @@ export function readTokenForm(fields: FormData): TokenTerms {
   }
   if (!name) refuse('Give the token a name, so that you know it later.')
   if (can.length === 0) refuse('Choose at least one thing that it may do.')
-  if (budget !== undefined && !can.includes('store/add')) refuse('A budget is only for a token that may add files.')
+  if (budget !== undefined && !can.includes('store/add') && !can.includes('pin'))
+    refuse('A budget is only for a token that may add files.')
   if (budget !== undefined && !(Number.isSafeInteger(budget) && budget > 0))
     refuse('The budget must be a size above 0.')
   const within =

@@ -13,11 +13,13 @@ interface Props {
   what: string
   foldersOnly?: boolean
   children: ComponentChildren
+  /** Further buttons. */
+  actions?: ComponentChildren
   onPick(picked: Picked[]): void
 }
 
 /** It takes drops anywhere on the page, and has buttons for those who cannot drag. */
-export function DropZone({ what, foldersOnly, children, onPick }: Props): JSX.Element {
+export function DropZone({ what, foldersOnly, children, actions, onPick }: Props): JSX.Element {
   const files = useRef<HTMLInputElement>(null)
   const folder = useRef<HTMLInputElement>(null)
   const [dragging, setDragging] = useState(false)
@@ -61,6 +63,7 @@ export function DropZone({ what, foldersOnly, children, onPick }: Props): JSX.El
         >
           Choose folder
         </button>
+        {actions}
       </div>
       <input ref={files} type="file" multiple hidden onChange={chosen} />
       <input ref={folder} type="file" {...{ webkitdirectory: true }} hidden onChange={chosen} />
