@@ -1,7 +1,7 @@
 import { isProjectId, type Project, type ProjectInfo } from '#protocol'
-import { CarportError } from '../errors.ts'
+import { CarportError, hasCode } from '../errors.ts'
 import type { Session } from '../session.ts'
-import type { Reference } from './reference.ts'
+import { formatReference, type Reference } from './reference.ts'
 
 /** A result without the fields that only address it. */
 export function plain<Result extends { can: string; with: string }>(result: Result): Omit<Result, 'can' | 'with'> {
@@ -23,7 +23,12 @@ export async function findProject(session: Session, reference: Reference, signal
   if (isProjectId(name)) return get({ project: name })
   // A token names its project by ID, and covers no operation without that ID.
   const held = await Promise.all(session.keyring.projects.map((project) => get({ project })))
-  if (held.length === 0) return get(defined({ name, owner }))
+  if (held.length === 0) {
+    const message = `There is no project ${formatReference({ owner, name, path: [] })}${owner ? ' that is shared with you' : ''}.`
+    return get(defined({ name, owner })).catch((error) =>
+      Promise.reject(hasCode(error, 'not-found') ? new CarportError('not-found', message) : error),
+    )
+  }
   const found = held.find((project) => isNamed(project, reference))
   if (found) return found
   const names = held.map((one) =>

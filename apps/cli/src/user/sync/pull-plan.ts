@@ -29,7 +29,7 @@ export class Steps {
   *[Symbol.iterator](): Generator<Step> {
     for (let index = 0; index < this.length; index++) {
       const [action, cid, ...path] = String(this.#map.get(String(index))).split('\0')
-      yield { action, path, cid: cid ? CID.decode(Buffer.from(cid, 'base64')) : undefined } as Step
+      yield (cid ? { action, path, cid: CID.decode(Buffer.from(cid, 'base64')) } : { action, path }) as Step
     }
   }
 }
