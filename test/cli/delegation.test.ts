@@ -220,7 +220,7 @@ test('a token takes the place of the three settings, keeps to its budget, and is
   expect(Object.keys(env)).toEqual(['CARPORT_TOKEN'])
   for (const name of ['a.car', 'b.car']) job.write(name, randomCar(500))
   const [{ size }] = await job.json('add a.car', { env: { ...env, CARPORT_SERVICE: 'nonsense', CARPORT_KEY: 'old' } })
-  await job.fails('add b.car', 5, 'budget of 1000', { env })
+  await job.fails('add b.car', 5, '597 of its 1000 bytes', { env })
   expect(await job.text('inspect', { env })).not.toContain(env.CARPORT_TOKEN.slice(9, 60))
   expect(String(readFileSync(owner.profile))).not.toContain(env.CARPORT_TOKEN.slice(9, 60))
 

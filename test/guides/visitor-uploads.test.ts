@@ -13,7 +13,7 @@ import { freePort } from '../../apps/cli/src/serve/free-port.ts'
 
 const hasTools = needs(
   'curl, jq and Python',
-  ['curl', 'jq', 'python3'].every(findProgram),
+  ['curl', 'jq', 'python3'].every((name) => findProgram(name)),
   'apt-get install curl jq python3',
 )
 const lines = (output: string) =>

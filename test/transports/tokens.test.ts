@@ -102,3 +102,24 @@ test("a visitor who makes tokens cannot use up the backend's limit", async () =>
   clock.advance(10 * MINUTE)
   expect(await mint(backend)).toMatchObject({ http: 201 })
 })
+
+test('GraphQL takes meta as a literal and as a variable, and reads events', async () => {
+  const upload = await setUp()
+  const { backend, put, url, owner } = upload
+  await put(backend, 'a?meta.user=42')
+  const reader = await tokenOf(upload, owner, [{ can: 'store/list', scope: 'account' }, 'account/events'])
+  const query = `query ($meta: JSON) {
+    literal: storeList(meta: { user: "42" }) { items { meta } }
+    variable: storeList(meta: $meta) { items { meta } }
+    accountEvents(newestFirst: true, limit: 1) { items { type meta } }
+  }`
+  const meta = { app: 'shop', user: '42' }
+  expect(await post(`${url}/graphql`, reader, { query, variables: { meta: { user: '7' } } })).toEqual({
+    http: 200,
+    data: {
+      literal: { items: [{ meta }] },
+      variable: { items: [] },
+      accountEvents: { items: [{ type: 'item.added', meta }] },
+    },
+  })
+})

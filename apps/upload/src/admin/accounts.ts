@@ -1,7 +1,7 @@
-import { and, eq, ne } from 'drizzle-orm'
+import { eq } from 'drizzle-orm'
 import { SetupError } from '#server'
+import { BY_OPERATOR, recordEvents } from '../database/events.ts'
 import { accounts, keys } from '../database/schema/core.ts'
-import { shares } from '../database/schema/sharing.ts'
 import { quotaOf } from '../ledger/policy.ts'
 import { countItems } from '../ledger/reports.ts'
 import type { AdminDeps } from './dependencies.ts'
@@ -63,18 +63,26 @@ export async function describeAccount({ database, policy, now }: AdminDeps, id: 
 }
 
 /** `null` follows the setting again. A quota below what is used deletes nothing. */
-export async function setQuota({ database }: AdminDeps, id: string, quota: number | null): Promise<void> {
-  await database.orm.update(accounts).set({ quota }).where(eq(accounts.id, id))
+export async function setQuota({ database, now }: AdminDeps, account: string, quota: number | null): Promise<void> {
+  await database.sql.begin(async (tx) => {
+    const { count } = await tx`
+      update upload.accounts set quota = ${quota} where id = ${account} and quota is distinct from ${quota}`
+    if (count > 0)
+      await recordEvents(tx, now(), { account, type: 'quota.changed', by: BY_OPERATOR, size: quota ?? undefined })
+  })
 }
 
-export async function setAccountBlocked({ database }: AdminDeps, id: string, blocked: boolean): Promise<void> {
-  await database.orm.transaction(async (tx) => {
-    const changed = await tx
-      .update(accounts)
-      .set({ blocked })
-      .where(and(eq(accounts.id, id), ne(accounts.blocked, blocked)))
-      .returning()
+export async function setAccountBlocked(
+  { database, now }: AdminDeps,
+  account: string,
+  blocked: boolean,
+): Promise<void> {
+  await database.sql.begin(async (tx) => {
+    const { count } =
+      await tx`update upload.accounts set blocked = ${blocked} where id = ${account} and blocked <> ${blocked}`
+    if (count === 0) return
     // Also when the block ends: a link that was being made as it began must not open then.
-    if (changed.length > 0) await tx.delete(shares).where(eq(shares.account, id))
+    await tx`delete from upload.shares where account = ${account}`
+    await recordEvents(tx, now(), { account, type: blocked ? 'account.blocked' : 'account.unblocked', by: BY_OPERATOR })
   })
 }

@@ -1,10 +1,12 @@
-import { and, inArray, isNull, sql } from 'drizzle-orm'
+import { sql } from 'drizzle-orm'
 import type { Ucan } from '#protocol'
+import { listOf } from '#server'
 import { KeptUcans } from '../database/kept-ucans.ts'
-import { keys, serviceKeys } from '../database/schema/core.ts'
+import { serviceKeys } from '../database/schema/core.ts'
 import { readLineage } from '../database/service-keys.ts'
 import { ACCOUNT_LIMITS } from '../ledger/policy.ts'
 import type { AdminDeps } from './dependencies.ts'
+import { unlinkKeysWhere } from './unlink-keys.ts'
 
 /** Every DID that the service with this one has had. */
 export async function serviceDids({ database }: AdminDeps, own: string): Promise<string[]> {
@@ -31,6 +33,5 @@ export async function rotateServiceKey(
   })
   if (!stolen) return 0
   // The service never attests a key itself, so any key that it seems to have attested is the thief's.
-  const attested = and(inArray(keys.attester, await serviceDids(deps, did)), isNull(keys.unlinked))
-  return (await database.orm.update(keys).set({ unlinked: deps.now() }).where(attested).returning()).length
+  return unlinkKeysWhere(deps, database.sql`attester = any(${listOf(await serviceDids(deps, did))}::text::text[])`)
 }

@@ -9,8 +9,7 @@ import { keys, revocations, ucans } from '../database/schema/core.ts'
 import { ACCOUNT_LIMITS } from '../ledger/policy.ts'
 import type { AdminDeps } from './dependencies.ts'
 import { serviceDids } from './rotate.ts'
-
-const BATCH = 1000
+import { unlinkKeysWhere } from './unlink-keys.ts'
 
 export interface VerifierReport {
   did: string
@@ -91,18 +90,5 @@ export async function distrust(
       insert into upload.keys as k (did, unlinked) values (${verifier}, ${now()})
       on conflict (did) do update set unlinked = coalesce(k.unlinked, excluded.unlinked)`
   })
-  if (!unlinkKeys) return 0
-
-  let unlinked = 0
-  for (let after = 0; ; ) {
-    // In the order of an Unlink's locks.
-    const batch = await sql<{ id: number }[]>`
-      update upload.keys set unlinked = ${now()} where id = any(array(
-        select id from upload.keys where attester = ${verifier} and unlinked is null and id > ${after}
-        order by id limit ${BATCH} for no key update))
-      returning id`
-    if (batch.length === 0) return unlinked
-    unlinked += batch.length
-    after = Math.max(...batch.map(({ id }) => id))
-  }
+  return unlinkKeys ? unlinkKeysWhere(deps, sql`attester = ${verifier}`) : 0
 }

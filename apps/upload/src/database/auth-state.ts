@@ -3,6 +3,7 @@
 import { type Link, STORE_ABILITIES } from '#protocol'
 import { batched, type Database } from '#server'
 import { isActive } from './deletions.ts'
+import { type EventCount, eventCount } from './events.ts'
 import { lineageOf, type ServiceKey } from './service-keys.ts'
 
 /** A key that has an account. It may have been unlinked. */
@@ -12,8 +13,7 @@ export interface Member {
   /** Whether the account is blocked, and whether it is being deleted. */
   blocked: boolean
   deleting: boolean
-  /** The last day on which the account had events, and how many. */
-  events?: [day: number, count: number] | null
+  events?: EventCount
 }
 
 type Origin = 'issued' | 'seen' | 'unknown'
@@ -56,7 +56,7 @@ export interface AuthQuery {
 export type AuthLoader = (query: AuthQuery) => Promise<AuthState>
 
 interface Found {
-  keys: [string, number, string | null, boolean, boolean | null, boolean, Member['events']][] | null
+  keys: [string, number, string | null, boolean, boolean | null, boolean, EventCount][] | null
   revocations: [string, string][] | null
   kept: [string, Origin][] | null
   service: ServiceKey[] | null
@@ -81,7 +81,7 @@ export function createAuthLoader({ sql }: Database, service: string): AuthLoader
         'keys', (
           select json_agg(json_build_array(did, id, account, unlinked is not null,
             (select blocked from upload.accounts a where a.id = k.account), not ${isActive(sql, sql`k.account`)},
-            (select array[day, count] from upload.event_logs where account = k.account)))
+            ${eventCount(sql, sql`k.account`)}))
           from upload.keys k where did = any(${listOf(dids)}::text::text[])),
         'revocations', (
           select json_agg(json_build_array(encode(identity, 'hex'), revoker)) from upload.revocations

@@ -2,7 +2,7 @@
 import { CID } from 'multiformats/cid'
 import { type AccountEvent, DAY } from '#protocol'
 import { type Database, listOf, type Sql } from '#server'
-import { SEQS_PER_MILLISECOND } from './events.ts'
+import { type EventCount, eventCount, SEQS_PER_MILLISECOND } from './events.ts'
 
 export const EVENT_RETENTION = 30 * DAY
 const PRUNE_BATCH = { accounts: 100, eventsEach: 500 }
@@ -46,6 +46,13 @@ export async function readEvents(sql: Sql, query: EventQuery): Promise<{ seq: nu
     for (const name of ['link', 'root'] as const) if (event[name]) event[name] = CID.parse(String(event[name]))
     return { seq, event }
   })
+}
+
+export async function readEventCount(sql: Sql, account: string): Promise<EventCount> {
+  const [{ count }] = await sql<
+    [{ count: string | null }]
+  >`select to_json(${eventCount(sql, sql`${account}`)})::text as count`
+  return JSON.parse(count ?? 'null')
 }
 
 /** Answers whether more may be due. A log is locked only after its events have been deleted, so no change waits long. */

@@ -1,6 +1,6 @@
 // An account's events. Each is recorded in the transaction that makes its change.
 import { cidText, DAY, type EventDetails, type EventType } from '#protocol'
-import { perRow, type Queryable } from '#server'
+import { type Fragment, perRow, type Queryable } from '#server'
 import { enqueueRows } from './job-queue.ts'
 
 export interface NewEvent extends EventDetails {
@@ -21,6 +21,13 @@ export const WEBHOOK_JOB = 'webhook'
 export const SEQS_PER_MILLISECOND = 1000
 
 export const dayOf = (time: number): number => Math.floor(time / DAY)
+
+/** The last day on which an account had events, and how many. */
+export type EventCount = [day: number, count: number] | null
+
+/** SQL: the `EventCount` of an account (`uuid`). */
+export const eventCount = (sql: Queryable, account: Fragment): Fragment =>
+  sql`(select array[day, count] from upload.event_logs where account = ${account})`
 
 /**
  * Records events, and wakes the webhooks of their accounts. It locks each account's log until the commit, so events

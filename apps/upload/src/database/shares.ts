@@ -20,7 +20,7 @@ export interface OpenShare {
   digest: string
   size: number
   blob: string
-  /** The item's present name. */
+  /** The item's present name. A token of scope `own` must not learn that, so its links have the name that it gave. */
   name: string | null
   /** Whether the operator has blocked the CAR. */
   blocked: boolean
@@ -81,7 +81,13 @@ export async function findShare({ sql }: Database, secret: string, now: number):
   if (!isSecret(secret)) return undefined
   const [found] = await sql<OpenShare[]>`
     select s.account, encode(s.digest, 'hex') as digest, c.size, c.blob,
-      (select name from upload.holdings h where h.digest = s.digest and h.account = s.account order by added limit 1),
+      (select name from (
+        (select name, 1 as rank from upload.additions d
+          where d.digest = s.digest and d.account = s.account and own and not pending and d.tokens && s.tokens
+          order by array_position(s.tokens, uploader) desc nulls last, added limit 1)
+        union all
+        (select name, 2 from upload.holdings h where h.digest = s.digest and h.account = s.account order by added limit 1)
+      ) names order by rank limit 1),
       exists (select from upload.blocked_contents b where b.digest = s.digest) as blocked
     from upload.shares s join upload.contents c using (digest) join upload.accounts a on a.id = s.account
     where s.id = ${shareId(secret)} and not a.blocked and ${isActive(sql, sql`a.id`)} and ${isOpen(sql, now)}`

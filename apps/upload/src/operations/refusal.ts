@@ -1,7 +1,6 @@
 import { CID } from 'multiformats/cid'
 import { DAY, type Fault, type Operation, type Refusal, refuse, SECOND } from '#protocol'
-import type { Member } from '../database/auth-state.ts'
-import { dayOf } from '../database/events.ts'
+import { dayOf, type EventCount } from '../database/events.ts'
 import type { Shortage } from '../ledger/quota.ts'
 
 type About = { with: string; link?: CID }
@@ -31,10 +30,10 @@ export const contentBlocked = (op: About): Refusal =>
 export const badCursor = (op: About): Refusal =>
   refuse('invalid', op, 'The field "cursor" must be the cursor of the page before.')
 
-/** The last tenth is kept for the keys of the account, so that no token can stop its owner. */
+/** The last tenth is kept for the keys of the account, so that no token or member can stop its owner. */
 export function overEventLimit(
   op: About,
-  { events }: Member,
+  events: EventCount | undefined,
   { isDelegate, limit, now }: { isDelegate: boolean; limit: number; now: number },
 ): Refusal | undefined {
   const most = Math.ceil(isDelegate ? 0.9 * limit : limit)

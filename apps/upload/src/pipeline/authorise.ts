@@ -13,6 +13,7 @@ import {
 } from '#protocol'
 import type { Database, Log } from '#server'
 import type { AuthLoader, AuthState } from '../database/auth-state.ts'
+import { readEventCount } from '../database/event-log.ts'
 import type { KeptUcans } from '../database/kept-ucans.ts'
 import type { AccountLimits } from '../ledger/policy.ts'
 import { evidenceOf } from '../operations/evidence.ts'
@@ -42,6 +43,10 @@ export interface Permitted extends Call {
 const FRESH_FOR = 100
 const NONE: readonly string[] = []
 
+/** Whoever recovers from a theft must be able to sign in, to get a grant, and to take things away. */
+const isLimitedByEvents = ({ can, mutates, removes, whenDeleting }: Definition): boolean =>
+  mutates && !removes && !whenDeleting && !can.startsWith('access/') && !isAttested(can)
+
 function permit(
   invoked: Invoked,
   { service, verifiers, limits }: AuthoriserDeps,
@@ -67,11 +72,10 @@ function permit(
   const member = definition.whenBlocked ? undefined : auth.members.get(op.with)
   if (member?.blocked) return accountBlocked(op)
   if (member?.deleting && !definition.whenDeleting) return accountDeleting(op)
-  if (member && definition.mutates && !definition.removes) {
+  if (member && isLimitedByEvents(definition)) {
     const isDelegate = auth.members.get(invocation.ucan.issuer)?.account !== member.account
-    const refusal = overEventLimit(op, member, { isDelegate, limit: limits.eventsPerDay, now: evidence.now })
-    // Whoever must recover from a theft needs a new key and its grant.
-    if (refusal && !op.can.startsWith('access/') && !isAttested(op.can)) return refusal
+    const refusal = overEventLimit(op, member.events, { isDelegate, limit: limits.eventsPerDay, now: evidence.now })
+    if (refusal) return refusal
   }
   const { path, support, budgets } = verdict
   const reach = reachOf(
@@ -81,9 +85,18 @@ function permit(
   return { op, definition, invocation, index, path, support, budgets, reach, context }
 }
 
-async function permitOnProject(call: Permitted, { database }: AuthoriserDeps): Promise<Permitted | Refusal> {
+async function permitOnProject(
+  call: Permitted,
+  { database, limits, now }: AuthoriserDeps,
+): Promise<Permitted | Refusal> {
   const access = await checkRole(database.sql, call, call.definition)
-  return 'can' in access ? access : { ...call, access }
+  if ('can' in access) return access
+  if (access.role === 'owner' || !isLimitedByEvents(call.definition)) return { ...call, access }
+  // What a member does is an event of the owner's account.
+  const terms = { isDelegate: true, limit: limits.eventsPerDay, now: now() }
+  return (
+    overEventLimit(call.op, await readEventCount(database.sql, access.project.account), terms) ?? { ...call, access }
+  )
 }
 
 /** Authorises the batches of one request, each against the database as it has just stood. */

@@ -57,7 +57,7 @@ async function handle(deps: Needs<'database' | 'limits' | 'now'>, call: Call<Sub
   if (!member || !parent) return notIdentified(op)
   if (member.blocked) return accountBlocked(op)
   if (member.deleting) return accountDeleting(op)
-  const refusal = overEventLimit(op, member, { isDelegate: true, limit: deps.limits.eventsPerDay, now })
+  const refusal = overEventLimit(op, member.events, { isDelegate: true, limit: deps.limits.eventsPerDay, now })
   if (refusal) return refusal
 
   // Those further down are counted apart, so that a visitor cannot keep the backend from making tokens.

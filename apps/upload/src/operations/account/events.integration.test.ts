@@ -1,8 +1,10 @@
 import { expect, test } from 'vitest'
 import { DAY, HOUR } from '#protocol'
 import { content } from '#test/keys'
+import { newProject } from '#test/projects'
 import { testUpload } from '#test/upload'
 import { delegateOf } from '../../../../../test/support/tokens.ts'
+import { adminDeps, distrust, setAccountBlocked, setQuota } from '../../admin/index.ts'
 
 test('each change is one event that says who made it, and a repeat or a refusal is none', async () => {
   const upload = await testUpload()
@@ -33,6 +35,31 @@ test('each change is one event that says who made it, and a repeat or a refusal 
     { type: 'token.revoked', ...byOwner, token: String(token.id) },
     { type: 'key.added', by: newer.did },
     { type: 'key.unlinked', by: newer.did, key: owner.did },
+  ])
+})
+
+test("what the operator and a project's members do is an event of the owner, and counts against its limit", async () => {
+  const upload = await testUpload({ tuning: { eventsPerDay: 10 } })
+  const [owner, member] = [await upload.join(), await upload.join()]
+  const project = await newProject(owner)
+  await project.push({ a: 'one' })
+  await upload.sql`insert into upload.project_members (project, identity, role, added) select seq, ${member.as}, 'write', 1 from upload.projects`
+  const share = () => member.run('project/share', { project: project.id })
+  await share()
+  const [{ id }] = await upload.sql`select id from upload.accounts where identity = ${owner.as}`
+  const admin = adminDeps(upload.database, upload.deps.policy, upload.deps.now)
+  for (const quota of [5000, 5000, null]) await setQuota(admin, id, quota)
+  for (const blocked of [true, true, false]) await setAccountBlocked(admin, id, blocked)
+  await share()
+  expect(await share()).toMatchObject({ can: 'error/rate-limit' })
+  await distrust(admin, { service: upload.signer.did(), verifier: upload.verifier.did(), unlinkKeys: true })
+  const events = await upload.sql`select type, by from upload.events where account = ${id} order by seq offset 3`
+  const byOperator = (type) => ({ type, by: 'operator' })
+  expect([...events]).toEqual([
+    { type: 'share.created', by: member.as },
+    ...['quota.changed', 'quota.changed', 'account.blocked', 'account.unblocked'].map(byOperator),
+    { type: 'share.created', by: member.as },
+    byOperator('key.unlinked'),
   ])
 })
 

@@ -30,6 +30,7 @@ export const remove = define<ProjectRemove>({
   root: OWN_KEY_BY_NAME,
   role: 'owner',
   mutates: true,
+  removes: true,
   handler: onProject(async (deps, call, access) => {
     const outcome = await changeOnce(deps, call, access, (change) => apply(change, call.op))
     return isRefusal(outcome) ? outcome : projectInfo(deps, call, access.project.id)

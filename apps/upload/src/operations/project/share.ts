@@ -1,9 +1,11 @@
 import { CID } from 'multiformats/cid'
 import { NoSuchPath, Reader, resolve } from '#dag'
 import { field, optional, type ProjectShare, refuse, shareId } from '#protocol'
+import { recordEvents } from '../../database/events.ts'
 import { insertProjectShare } from '../../database/shares.ts'
 import type { VersionRow } from '../../projects/rows.ts'
 import { versionOrCurrent } from '../../projects/versions.ts'
+import { actorOf } from '../actor.ts'
 import { shareUrls } from '../addresses.ts'
 import type { Needs } from '../dependencies.ts'
 import { LINK_EXPIRY, refusalOfShareLimit, shareLinkTerms } from '../links.ts'
@@ -46,7 +48,7 @@ export const share = define<ProjectShare>({
   root: OWN_KEY_BY_NAME,
   role: 'write',
   mutates: true,
-  handler: onProject(async (deps, call, { project, account }) => {
+  handler: onProject(async (deps, call, { project, account, role, identity }) => {
     const { op } = call
     const { version, path } = op
     const terms = shareLinkTerms(call, deps.now())
@@ -61,8 +63,11 @@ export const share = define<ProjectShare>({
       const refusal = await refusalOfShareLimit(deps, tx, op, account)
       if (refusal) return refusal
       const secret = await insertProjectShare(tx, { account, ...terms }, { project: project.seq, version, path })
+      const [id, by] = [shareId(secret), role === 'owner' ? actorOf(call) : identity]
+      const about = { share: id, project: project.id, name: project.name, version }
+      await recordEvents(tx, deps.now(), { account: project.account, type: 'share.created', by, ...about })
       const { url } = shareUrls(deps, secret)
-      return { can: 'ok/link', with: op.with, project: project.id, id: shareId(secret), url, expires: terms.expires }
+      return { can: 'ok/link', with: op.with, project: project.id, id, url, expires: terms.expires }
     })
   }),
 })

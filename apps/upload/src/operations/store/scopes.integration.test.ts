@@ -2,6 +2,7 @@ import { expect, test } from 'vitest'
 import { content } from '#test/keys'
 import { put, testUpload } from '#test/upload'
 import { delegateOf } from '../../../../../test/support/tokens.ts'
+import { findShare } from '../../database/shares.ts'
 
 async function setUp(options = {}) {
   const upload = await testUpload(options)
@@ -39,7 +40,7 @@ test('a scope says what a token reaches, and no token below can widen it', async
 })
 
 test('a token of scope own learns nothing of a private item until it has sent the bytes, and cannot change it', async () => {
-  const { owner, token, list, download } = await setUp()
+  const { owner, token, list, download, database, clock } = await setUp()
   const car = await owner.store(content(), { name: 'taxes', private: true, meta: { year: '2024' } })
   const before = await list(owner)
   const visitor = await token({ scope: 'own', meta: { user: '42' } })
@@ -55,8 +56,23 @@ test('a token of scope own learns nothing of a private item until it has sent th
   expect(await list(visitor)).toMatchObject([{ status: 'ok', name: 'x', meta: { user: '42' }, private: true }])
   expect(await list(owner)).toEqual(before)
   expect((await download(car)).status).toBe(404)
+  const secret = (await visitor.run('account/share', { link: car.link })).url.split('/')[4]
+  expect(await findShare(database, secret, clock.time)).toMatchObject({ name: 'x' })
   await visitor.remove(car)
   expect([await list(visitor), await list(owner)]).toEqual([[], before])
+})
+
+test('it can send those bytes in parts', async () => {
+  const { owner, token, list } = await setUp()
+  const [car, visitor] = [await owner.store(content(), { private: true }), await token({ scope: 'own' })]
+  for (const [bytes, can] of [
+    [content().bytes, 'need/upload'],
+    [car.bytes, 'ok/add'],
+  ]) {
+    await put((await visitor.add(car, { parts: true })).parts[0].to, bytes)
+    expect(await visitor.add(car, { parts: true })).toMatchObject({ can })
+  }
+  expect(await list(visitor)).toMatchObject([{ status: 'ok' }])
 })
 
 test('tokens that add the same CAR at once each keep their meta and pay their budget, until each removes it', async () => {
