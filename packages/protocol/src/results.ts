@@ -126,7 +126,7 @@ export interface Item extends Opening {
   name?: string
   meta?: Meta
   /** From a Get that asks for it: who has added it, if a token has. */
-  additions?: { by?: string; name?: string; meta?: Meta; added: number }[]
+  additions?: { by?: string; byName?: string; name?: string; meta?: Meta; added: number }[]
   added: number
   private?: true
   /** The stored bytes are damaged. Adding the content again repairs them. */

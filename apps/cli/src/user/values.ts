@@ -12,9 +12,10 @@ function parseOption(name: string, kind: Kind<number>, text: string | undefined)
 export const parseSize = (name: string, text?: string): number | undefined => parseOption(name, size, text)
 export const parseDuration = (name: string, text?: string): number | undefined => parseOption(name, duration, text)
 
-/** A time as lists show it, in the local zone unless it names one; or how long ago. */
+/** A time as lists show it, in the local zone unless it names one; as JSON shows it; or how long ago. */
 export function parseTime(name: string, text?: string): number | undefined {
   if (text === undefined) return undefined
+  if (/^\d{13}$/.test(text)) return Number(text)
   const [, day, time = '00:00'] = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d.*))?$/.exec(text.trim()) ?? []
   const parsed = day ? Date.parse(`${day}T${time}`) : Date.now() - (duration.parse(text.trim()) ?? Number.NaN)
   if (!Number.isNaN(parsed)) return parsed

@@ -95,8 +95,10 @@ export async function listNames(sql: Sql, query: ListQuery): Promise<Pick<ListRo
 /** Who has added an item, earliest first, as JSON. `undefined` if only keys of the account have. */
 export async function listAdditions(sql: Sql, { account, digest }: Target): Promise<string | undefined> {
   const [row] = await sql<{ additions: string }[]>`
-    select json_strip_nulls(json_agg(json_build_object('by', by, 'name', name, 'meta', meta, 'added', added) order by added))::text as additions
-    from upload.additions where digest = decode(${digest}, 'hex') and account = ${account} and not pending
+    select json_strip_nulls(json_agg(json_build_object(
+      'by', by, 'byName', (select name from upload.delegations where account = a.account and cid = a.by),
+      'name', name, 'meta', meta, 'added', added) order by added))::text as additions
+    from upload.additions a where digest = decode(${digest}, 'hex') and account = ${account} and not pending
     having bool_or(uploader <> ${OWNER})`
   return row?.additions
 }

@@ -19,7 +19,8 @@ const rememberedIn = ({ additions, stored }: TrashEntry): readonly Addition[] =>
 /** Those of an earlier removal stay, so that no token erases the `meta` of others by adding and removing the content. */
 function additionsToRemember(old: TrashEntry | undefined, item: Item): TrashEntry['additions'] {
   const all = [...(old ? rememberedIn(old) : []), ...additionsOf(item)]
-  const latest = [...new Map(all.map((addition) => [addition.uploader, addition])).values()]
+  // They will get new rows: after a backup has been restored, their numbers may have been given out again.
+  const latest = [...new Map(all.map((addition) => [addition.uploader, { ...addition, seq: null }])).values()]
   return withoutDefault(latest).length > 0 ? latest.slice(0, 2 * ACCOUNT_LIMITS.itemAdditions) : null
 }
 

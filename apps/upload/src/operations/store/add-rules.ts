@@ -1,17 +1,6 @@
 // What an Add does to the ledger. A delegate's Add changes only the upload that its own delegation opened.
 import { randomUUID } from 'node:crypto'
-import {
-  type Abandoned,
-  type Add,
-  HOUR,
-  LIMITS,
-  type Meta,
-  mergeMeta,
-  metaProblem,
-  type Refusal,
-  refuse,
-  SECOND,
-} from '#protocol'
+import { type Abandoned, type Add, type Meta, mergeMeta, type Refusal, refuse } from '#protocol'
 import { isUnder, joinItem, ownersAddition } from '../../ledger/additions.ts'
 import {
   abandonUploads,
@@ -23,35 +12,23 @@ import {
   storeUpload,
   type UploadRequest,
 } from '../../ledger/holdings.ts'
-import { type AccountLimits, PENDING_LIFETIME } from '../../ledger/policy.ts'
-import { type Demand, shortageToJoin, shortageToReserve, shortageToStore } from '../../ledger/quota.ts'
-import {
-  type Content,
-  type Holding,
-  type Item,
-  type Origin,
-  OWNER,
-  type Target,
-  type Upload,
-} from '../../ledger/rows.ts'
+import { PENDING_LIFETIME } from '../../ledger/policy.ts'
+import { type Demand, shortageToJoin, shortageToStore } from '../../ledger/quota.ts'
+import { type Content, type Item, OWNER, type Target } from '../../ledger/rows.ts'
 import type { LedgerState } from '../../ledger/state.ts'
-import { DISK_FULL } from '../../store/space.ts'
-import type { Needs } from '../dependencies.ts'
 import { contentBlocked, overQuota } from '../refusal.ts'
 import { begin, type Intent, replayed } from '../replay.ts'
+import { type AddIntent, type Attempt, demandOf, type Rules } from './add-attempt.ts'
+import {
+  isFull,
+  refusalOfAddition,
+  refusalOfFields,
+  refusalOfReservation,
+  refusalOfSize,
+  refusalOfTransfer,
+  refusalOfUrls,
+} from './add-refusals.ts'
 import type { Pending } from './need-upload.ts'
-
-export interface Rules {
-  limits: AccountLimits
-  /** Milliseconds after an Add until a background job first polls its upload. */
-  pollDelay: number
-  freeDiskBytes: number
-}
-
-export async function rulesOf({ limits, uploads, store }: Needs<'limits' | 'uploads' | 'store'>): Promise<Rules> {
-  const freeDiskBytes = (await store.space?.available()) ?? Number.POSITIVE_INFINITY
-  return { limits, pollDelay: uploads.pollDelay, freeDiskBytes }
-}
 
 export interface Stored extends Target {
   can: 'stored'
@@ -72,33 +49,12 @@ export interface Stored extends Target {
 
 export type Outcome = Stored | (Pending & { damaged?: boolean }) | Abandoned | Refusal
 
-export type AddIntent = Intent<Add> & { origin?: Origin }
-
-/** An Add, with the locked rows that it is about. */
-interface Attempt {
-  state: LedgerState
-  intent: AddIntent
-  rules: Rules
-  holding: Holding
-  /** The caller's own upload. */
-  upload: Upload | undefined
-  /** A repeat must not undo what later Adds said of the name, the size or the budgets. */
-  repeat: boolean
-  /** The item, unless the caller has the scope `own` and did not add it. */
-  reached: Item | undefined
-}
-
 const mayRename = ({ intent: { op, uploader }, repeat }: Attempt): boolean =>
   uploader === OWNER && !op.keepName && !repeat
 
 /** A private item is concealed from every delegate but those that have sent its bytes. */
 const isConcealed = (item: Item, { uploader, origin }: AddIntent): boolean =>
   item.private && uploader !== OWNER && uploader !== item.uploader && !origin?.own
-
-function demandOf({ state, intent, holding, upload, repeat }: Attempt, size: number): Demand {
-  const budgets = upload && repeat ? upload.budgets : intent.budgets.map((one) => state.budget(holding.account, one))
-  return { uploader: intent.uploader, size, budgets }
-}
 
 function requestOf(attempt: Attempt, { size, budgets }: Partial<Demand>): UploadRequest {
   const { state, intent, rules, reached, repeat } = attempt
@@ -108,92 +64,6 @@ function requestOf(attempt: Attempt, { size, budgets }: Partial<Demand>): Upload
   const origin = reached || repeat ? undefined : intent.origin
   const rename = mayRename(attempt)
   return { uploader, key, private: isPrivate, name: op.name, rename, size, budgets, origin, expires, due }
-}
-
-function refusalOfFields({ policy }: LedgerState, { op, budgets }: Intent<Add>): Refusal | undefined {
-  if (op.size !== undefined) return undefined
-  const who = policy.requireSize ? 'This service' : op.parts ? 'An upload in parts' : budgets.length > 0 && 'A budget'
-  return who ? refuse('invalid', op, `${who} needs the field "size" in store/add: the bytes of the CAR.`) : undefined
-}
-
-function refusalOfAddition({ intent, holding: { item }, upload, rules, repeat }: Attempt): Refusal | undefined {
-  const { op, origin } = intent
-  if (!origin || repeat) return undefined
-  const old = item?.additions.find(({ uploader }) => uploader === origin.uploader)
-  const problem = origin.meta && metaProblem(mergeMeta((old ?? upload?.addition)?.meta, origin.meta))
-  if (problem) return refuse('invalid', op, `With the pairs of the token and of earlier Adds, the "meta" ${problem}.`)
-  if (!item || !isFull(item, intent, rules) || !(origin.own || origin.meta)) return undefined
-  return refuse('too-large', op, `${rules.limits.itemAdditions} tokens have added this content, which is the limit.`)
-}
-
-const isFull = ({ additions }: Item, { uploader }: AddIntent, { limits }: Rules): boolean =>
-  uploader !== OWNER &&
-  additions.length >= limits.itemAdditions &&
-  !additions.some((each) => each.uploader === uploader)
-
-function refusalOfSize(op: Add, { size }: Content, concealed = false): Refusal | undefined {
-  if (op.size === undefined || op.size === size) return undefined
-  return refuse(
-    'invalid',
-    op,
-    `The field "size" says ${op.size}, but this content has ${concealed ? 'another size' : `${size} bytes`}.`,
-  )
-}
-
-function refusalOfTransfer({ intent: { op }, upload, rules: { limits } }: Attempt): Refusal | undefined {
-  const { size = 0 } = op
-  if (!op.parts && size > LIMITS.contentBytes) {
-    return refuse('too-large', op, `One PUT can have at most ${LIMITS.contentBytes} bytes (4 GiB). Ask for "parts".`)
-  }
-  // An upload that is under way keeps its part size, whatever the setting is now.
-  if (op.parts && size > limits.partedBytes && !(upload?.parts && upload.size === size)) {
-    return refuse('too-large', op, `A CAR can have at most ${limits.partedBytes} bytes here. Split it.`)
-  }
-  return undefined
-}
-
-/** `urlBytes` is what new URLs would be issued for. */
-export function refusalOfUrls(
-  {
-    state,
-    intent,
-    holding,
-    upload,
-    rules,
-  }: Omit<Attempt, 'intent' | 'repeat' | 'reached'> & { intent: { op: Omit<Add, 'can'>; uploader: string } },
-  urlBytes: number,
-): Refusal | undefined {
-  const [{ op, uploader }, { account }, { limits }] = [intent, holding, rules]
-  if (urlBytes > Math.max(0, rules.freeDiskBytes)) {
-    return refuse('unavailable', op, DISK_FULL.message, { retryAfter: DISK_FULL.retryAfter })
-  }
-  if (!upload && account.pending >= limits.pendingAdds) {
-    const message = `The account has ${limits.pendingAdds} Adds that wait for their bytes. Upload or remove some.`
-    return refuse('rate-limit', op, message, { retryAfter: 60 })
-  }
-  if (!upload && uploader !== OWNER && holding.uploads.size >= limits.contentUploads) {
-    const message = `The account has ${limits.contentUploads} pending uploads of this content. Wait for one of them.`
-    return refuse('rate-limit', op, message, { retryAfter: 10 })
-  }
-  const isNew = urlBytes > 0 || (op.parts && !upload?.parts)
-  if (isNew && state.urlBytes(account) + urlBytes > limits.urlQuotas * account.limit) {
-    const message = `The account has had upload URLs for ${limits.urlQuotas} times its quota within an hour. Wait.`
-    return refuse('rate-limit', op, message, { retryAfter: Math.ceil((account.urlsSince + HOUR - state.now) / SECOND) })
-  }
-  return undefined
-}
-
-function refusalOfReservation(attempt: Attempt, stated: number | undefined): Refusal | undefined {
-  const { state, intent, holding, upload } = attempt
-  if (upload?.overflow && stated === undefined) {
-    const shortage = shortageToStore(holding, demandOf(attempt, upload.overflow))
-    // This is reported only once: those bytes may have been wrong, and the right ones may fit.
-    state.update(holding, () => Object.assign(upload, { overflow: null }))
-    if (shortage) return overQuota(intent.op, shortage)
-  }
-  // A new Add without a size needs one free byte, and reserves none.
-  const shortage = shortageToReserve(holding, demandOf(attempt, stated ?? (upload ? (upload.size ?? 0) : 1)))
-  return shortage && overQuota(intent.op, shortage)
 }
 
 /** Opens or renews the caller's upload. One that replaces the damaged bytes of an item is free. */

@@ -8,7 +8,8 @@ import { type Answer, type Call, define } from '../operation.ts'
 import { originOf } from '../reach.ts'
 import { intentOf } from '../replay.ts'
 import { GRANT } from '../roots.ts'
-import { abandon, applyAdd, type Outcome, rulesOf, type Stored } from './add-rules.ts'
+import { rulesOf } from './add-attempt.ts'
+import { abandon, applyAdd, type Outcome, type Stored } from './add-rules.ts'
 import { needUpload, notSettled } from './need-upload.ts'
 
 async function changes(deps: OperationDeps, calls: Call<Add>[]): Promise<Change<Outcome>[]> {

@@ -44,6 +44,7 @@ export const get = define<Get>({
       additions: optional(
         field.records('Addition', 'If asked for, and if a token has added it. Earliest first', {
           by: optional(field.text('The ID of the token. For the keys of the account, a DID or nothing')),
+          byName: optional(field.name('The name of that token')),
           name: optional(field.name('The label that it gave')),
           meta: optional(field.meta('Its metadata')),
           added: field.number('When'),

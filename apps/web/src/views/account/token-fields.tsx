@@ -107,7 +107,7 @@ export function TokenFields({ client }: { client: Client }): JSX.Element {
         <input name="name" placeholder="Website deploys" maxLength={LIMITS.nameCharacters} autocomplete="off" />
       </label>
       <div>
-        <fieldset aria-describedby="reach">
+        <fieldset class="choices" aria-describedby="reach">
           <legend>It reaches</legend>
           {(Object.keys(REACHES) as (typeof reach)[]).map((each) => (
             <label key={each}>

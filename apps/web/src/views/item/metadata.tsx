@@ -29,12 +29,12 @@ export function Metadata({ client, item }: { client: Client; item: Item }): JSX.
       <LoadError text={loaded.problem} onRetry={loaded.reload} />
       <ul class="panel">
         {additions.length > 1 ? (
-          additions.map(({ by, name, meta, added }) => (
+          additions.map(({ by, byName, name, meta, added }) => (
             <li key={added}>
               <div class="grow">
                 <p class="name">{nameOf({ name: name ?? item.name })}</p>
                 <p class="status">
-                  {formatDate(added)} · by {by ? actorOf({ by }, client.did) : 'one of your devices'}
+                  {formatDate(added)} · by {by ? actorOf({ by, byName }, client.did) : 'one of your devices'}
                 </p>
                 {meta && <MetaPairs meta={meta} />}
               </div>
