@@ -11,7 +11,7 @@ export type MemberAdd = On<'project/member/add'> & { as: string; role?: MemberRo
 export type MemberRemove = On<'project/member/remove'> & { as: string }
 export type MemberList = On<'project/member/list'>
 export type MemberAccept = On<'project/member/accept'>
-export type AccountMembers = { can: 'account/members'; with: string; key: string; cursor?: string; limit?: number }
+export type AccountMembers = { can: 'account/members'; with: string; key: string; cursor?: string }
 export type Reactivate = { can: 'account/reactivate'; with: string }
 
 export type GroupOperation = MemberAdd | MemberRemove | MemberList | MemberAccept | AccountMembers | Reactivate

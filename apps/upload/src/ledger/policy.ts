@@ -52,6 +52,8 @@ export const ACCOUNT_LIMITS = {
   hosts: 100,
   /** Lookups of DNSLink records that it asks for. */
   dnsLookupsPerMinute: 120,
+  /** In one project. */
+  members: 100,
 }
 
 export type AccountLimits = typeof ACCOUNT_LIMITS & { partBytes: number; partedBytes: number }

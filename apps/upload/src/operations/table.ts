@@ -21,6 +21,7 @@ import { confirmUndoEmail } from './account/undo-email.ts'
 import { confirmUnlink, unlink } from './account/unlink.ts'
 import { unshare } from './account/unshare.ts'
 import { update } from './account/update.ts'
+import { MEMBER_OPERATIONS } from './members/table.ts'
 import type { Definition } from './operation.ts'
 import { pinAdd } from './pin/add.ts'
 import { pinGet } from './pin/get.ts'
@@ -74,6 +75,7 @@ const DEFINITIONS = [
   webhookAdd,
   webhookList,
   webhookRemove,
+  ...MEMBER_OPERATIONS,
   // Confirmed by mail
   confirmUnlink,
   confirmOldEmail,

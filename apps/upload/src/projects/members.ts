@@ -34,3 +34,8 @@ export async function endMemberships(tx: Queryable, account: string): Promise<vo
     await tx`delete from upload.${tx(table)} where identity = (select identity from upload.accounts where id = ${account})`
   }
 }
+
+/** Deletes the links that a member has made, so that they do not open again if the role is given again. */
+export const endLinksOf = (tx: Queryable, project: number, identity: string, { exceptOwnReads = false } = {}) => tx`
+  delete from upload.shares s using upload.accounts a
+  where s.project = ${project} and a.id = s.account and a.identity = ${identity} and not (${exceptOwnReads} and kind = 'read')`

@@ -49,7 +49,7 @@ export function questionPage({ request, confirmation }: Found, problem?: string)
     html`<p>${effect}</p>
 <dl class="facts">
 <dt>Address</dt><dd>${address}</dd>
-${fact && html`<dt>${fact[0]}</dt><dd><code>${fact[1]}</code></dd>`}
+${fact && html`<dt>${fact[0]}</dt><dd>${purpose === 'confirm/unlink' ? html`<code>${fact[1]}</code>` : fact[1]}</dd>`}
 <dt>${purpose === 'access/identify' ? 'Device key' : 'Asked by'}</dt><dd><code>${key}</code></dd>
 <dt>Asked</dt><dd>${timeOf(request.asked)}</dd>
 </dl>

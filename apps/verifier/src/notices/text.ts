@@ -17,11 +17,22 @@ export function noticeContent(notice: Notice, address: string, url: string): Mai
         intro: 'The operator of this Carport, a place to keep and share files, has invited you to create an account.',
       }
     case 'member':
+      if (notice.rejoin) {
+        return {
+          subject: 'You are invited back to a project on Carport',
+          title: 'Rejoin a project?',
+          intro: `You once left the project "${notice.project}" on Carport, and its owner has added you again. You become a member only if you accept:`,
+          link: { url: `${url}#join/${notice.rejoin}`, label: 'Review and accept' },
+          details: `Sign in as ${address}. In a terminal, run: carport project member accept ${notice.rejoin}`,
+          footer: 'To stay out, ignore this email.',
+        }
+      }
       return {
         ...common,
         subject: 'A project on Carport was shared with you',
         title: 'A project was shared with you',
         intro: `You were added to the project "${notice.project}" on Carport.`,
+        link: { url: `${url}#projects`, label: 'Open Carport' },
       }
     case 'email-changed':
       return {

@@ -10,6 +10,7 @@ import { type Action, report } from '../run.ts'
 import type { Terminal } from '../terminal.ts'
 import { parseTime } from '../values.ts'
 import { removeAllOfToken } from './rm-token.ts'
+import { removeAddedBy } from './added-by-key.ts'
 
 async function removeItems(terminal: Terminal, connected: Connection, items: string[]): Promise<void> {
   const { client, session } = connected
@@ -43,11 +44,13 @@ async function removeItems(terminal: Terminal, connected: Connection, items: str
 }
 
 /** Removes what one key added. An item that another key also holds stays in the account. */
-async function removeAllOf(terminal: Terminal, { client, session }: Connection, key: string, since = 0): Promise<void> {
+async function removeAllOf(terminal: Terminal, connected: Connection, key: string, since = 0): Promise<void> {
+  const { client, session } = connected
   const keys = session.keyring.isDelegate ? [{ did: session.keyring.owner }] : (await client.account()).keys
   if (!keys.some(({ did }) => did === key))
     throw new Failure('not-found', 'That is no key of this account. `carport keys` lists them.')
-  let found = 0
+  // First those, since a member that a thief has added is reading meanwhile.
+  let found = await removeAddedBy(terminal, connected, key, since)
   for await (const page of pagesOf((options) => client.list(options))) {
     const items = page.filter((item) => item.with === key && item.added >= since)
     found += items.length

@@ -2,12 +2,14 @@ import { hasCode } from '#client/internal'
 import { isKeyDid, mailAddress } from '#protocol'
 import { showCode } from '../confirmation.ts'
 import { connection, findService } from '../connection.ts'
-import { Failure } from '../failure.ts'
+import { Failure, toFailure } from '../failure.ts'
 import type { Action } from '../run.ts'
+import { addedBy, describeAdded } from './added-by-key.ts'
 
 export const unlink: Action<{ confirm?: boolean }> = async (terminal, [key = ''], options) => {
   if (!isKeyDid(key)) throw new Failure('usage', 'That is not the did:key of a key. `carport keys` lists them.')
-  const { client, session, login } = await connection(terminal, options)
+  const connected = await connection(terminal, options)
+  const { client, session, login } = connected
   if (login && key === client.did) throw new Failure('usage', 'That is the key of this device. Run `carport logout`.')
   try {
     await client.unlink(key)
@@ -28,5 +30,13 @@ export const unlink: Action<{ confirm?: boolean }> = async (terminal, [key = '']
     const confirmation = await client.requestUnlink(key)
     await client.waitForConfirmation(confirmation, await showCode(terminal, await findService(options), confirmation))
   }
-  terminal.print({ key }, `Unlinked ${key}. Its content stays in the account.`)
+  // The key is unlinked, so a failure to list what it added must not look like a failure of that.
+  const added =
+    key === client.did
+      ? undefined
+      : await addedBy(connected, key).catch((error) => {
+          terminal.note(`The members and hosts that it added could not be listed. ${toFailure(error).message}`)
+        })
+  const { fields, lines = [] } = added ? describeAdded(key, added) : {}
+  terminal.print({ key, ...fields }, `Unlinked ${key}. Its content stays in the account.`, ...lines)
 }
