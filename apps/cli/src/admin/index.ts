@@ -54,6 +54,26 @@ export function addAdminCommands(program: Command): void {
     load: async () => (await import('./sites.ts')).show,
   })
   define({
+    usage: 'ls <account>',
+    summary: "list an account's items and projects",
+    details: ACCOUNT,
+    examples: ['ls alice@example.org', 'ls alice@example.org --json'],
+    load: async () => (await import('./handover.ts')).ls,
+  })
+  define({
+    usage: 'transfer <from> <to>',
+    summary: "move an account's items and projects to another account",
+    details:
+      'They keep their names, dates, visibility, addresses and members, and no bytes are copied. All of it moves or none, also from a blocked account. The trash, tokens and share links do not move.',
+    examples: [
+      'transfer alice@example.org bob@example.org',
+      'transfer alice@example.org bob@example.org --project blog',
+    ],
+    load: async () => (await import('./handover.ts')).transfer,
+  })
+    .option('--project <name>', 'only this project')
+    .option(...YES)
+  define({
     usage: 'quota <account> <size>',
     summary: "set an account's quota",
     details: '"default" makes it follow the setting again. A quota below what is used deletes nothing.',

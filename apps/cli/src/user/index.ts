@@ -6,6 +6,7 @@ import type { Define, Definition, Parent } from './usage/define.ts'
 import { addDomainCommands } from './usage/domains.ts'
 import { addEventCommands } from './usage/events.ts'
 import { addIpfsCommands } from './usage/ipfs.ts'
+import { addMemberCommands } from './usage/members.ts'
 import { addProjectCommands } from './usage/projects.ts'
 
 const START = `
@@ -21,6 +22,7 @@ const GROUPS: [heading: string, addCommands: (define: Define) => void][] = [
   ['Your account:', addAccountCommands],
   ['Your content:', addContentCommands],
   ['Your projects:', addProjectCommands],
+  ['Your projects:', addMemberCommands],
   ['Your projects:', addDomainCommands],
   ['IPFS:', addIpfsCommands],
   ['Access for others:', addAccessCommands],

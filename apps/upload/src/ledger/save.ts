@@ -51,7 +51,7 @@ function diffRows({ changed }: LedgerState): Record<'inserted' | 'updated' | 'de
   return diff
 }
 
-export async function commitState(tx: Connection, state: LedgerState): Promise<void> {
+function statementsOf(tx: Connection, state: LedgerState) {
   const { changed, now, policy } = state
   const { inserted, updated, deleted } = diffRows(state)
   const contents = [...changed.contents]
@@ -187,7 +187,16 @@ export async function commitState(tx: Connection, state: LedgerState): Promise<v
   )
   statements.push(...additionWrites(tx, state))
   if (changed.events.length > 0) statements.push(recordEvents(tx, now, changed.events))
+  return statements
+}
 
+/** For a transaction that goes on, and whose changes have kept no blob. */
+export async function saveState(tx: Connection, state: LedgerState): Promise<void> {
+  await tx.batch(statementsOf(tx, state))
+}
+
+export async function commitState(tx: Connection, state: LedgerState): Promise<void> {
+  const [{ changed }, statements] = [state, statementsOf(tx, state)]
   // A statement that fails makes Postgres skip the rest of its batch, including the commit.
   if (changed.blobsKept.length === 0) return void (await tx.batch([...statements, tx`commit`]))
   const [kept] = await tx.batch(statements)

@@ -9,8 +9,8 @@ import { removePins, unfinishedPinsOf } from '../pins.ts'
 import { type Action, report } from '../run.ts'
 import type { Terminal } from '../terminal.ts'
 import { parseTime } from '../values.ts'
-import { removeAllOfToken } from './rm-token.ts'
 import { removeAddedBy } from './added-by-key.ts'
+import { removeAllOfToken } from './rm-token.ts'
 
 async function removeItems(terminal: Terminal, connected: Connection, items: string[]): Promise<void> {
   const { client, session } = connected

@@ -84,6 +84,9 @@ export async function inWorkspace<T>(
     mayPass = hasCode(error, 'network', 'unavailable', 'rate-limit')
     throw error
   } finally {
-    if (!mayPass) await rm(folder, { recursive: true, force: true })
+    if (!mayPass) {
+      process.off('exit', leave)
+      await rm(folder, { recursive: true, force: true })
+    }
   }
 }

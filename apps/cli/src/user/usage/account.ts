@@ -42,6 +42,14 @@ export function addAccountCommands(define: Define): void {
     load: async () => (await import('../commands/unlink.ts')).unlink,
   }).option('--confirm', 'if the key is newer than this one, confirm by email (the default in a terminal)')
   define({
+    usage: 'export <folder>',
+    summary: 'download all your items and projects',
+    details:
+      'It writes each item and the current version of each of your own projects under its name, with a manifest. It resumes, and a second run fetches only what is new.',
+    examples: ['carport export ~/carport-export'],
+    load: async () => (await import('../commands/export.ts')).exportAll,
+  })
+  define({
     parent: ACCOUNT,
     usage: 'email <address>',
     summary: 'move the account to another email address',

@@ -62,7 +62,7 @@ export function addContentCommands(define: Define): void {
     examples: ['carport rm photo.jpg bafy…', 'carport rm --key did:key:z6Mk… --since 2d'],
     load: async () => (await import('../commands/rm.ts')).rm,
   })
-    .option('--key <key>', 'all that this key and its delegates added, in place of items')
+    .option('--key <key>', 'all items, members and hosts that this key and its delegates added')
     .option('--token <name or ID>', 'all that this token, and those below it, added')
     .option('--since <time>', 'with --key or --token: only since "2026-12-21 08:30", or 12h ago')
   define({

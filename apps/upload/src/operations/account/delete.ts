@@ -10,12 +10,15 @@ import {
   type Refusal,
   refuse,
 } from '#protocol'
+import type { Queryable } from '#server'
+import { announceAccount } from '../../database/announcements.ts'
 import { ERASE_JOB } from '../../database/deletions.ts'
 import { recordEvents } from '../../database/events.ts'
 import { cancel, enqueue } from '../../database/job-queue.ts'
 import { trashLifetime } from '../../ledger/policy.ts'
 import { actorOf } from '../actor.ts'
 import { KEY } from '../common-fields.ts'
+import type { Needs } from '../dependencies.ts'
 import { define, forMember } from '../operation.ts'
 import { notConfirmedByOwner } from '../refusal.ts'
 import { once } from '../replay.ts'
@@ -52,6 +55,13 @@ export const confirmDelete = define<ConfirmDelete>({
   }),
 })
 
+/** Serves the account again, if it is being deleted. */
+export async function endDeletion({ policy }: Needs<'policy'>, tx: Queryable, account: string): Promise<void> {
+  const { count } = await tx`delete from upload.account_deletions where account = ${account}`
+  await cancel(tx, ERASE_JOB, account)
+  if (count > 0 && policy.announces) await announceAccount(tx, account)
+}
+
 export const reactivate = define<Reactivate>({
   can: 'account/reactivate',
   about: 'Cancels the deletion of the account, if it is being deleted.',
@@ -60,6 +70,8 @@ export const reactivate = define<Reactivate>({
   root: OWN_KEY_BY_NAME,
   mutates: true,
   whenDeleting: true,
+  // Else a thief could keep the owner from cancelling, by using up the day's events.
+  removes: true,
   handler: forMember<Reactivate>((deps, call, { account }) => {
     const done = { can: 'ok/deletion', with: call.op.with } as const
     return once(deps, call, done, async (tx, { now }) => {
@@ -69,8 +81,7 @@ export const reactivate = define<Reactivate>({
       if (deletion.erased <= now) {
         return refuse('conflict', call.op, 'It is too late to cancel the deletion: the account is being erased.')
       }
-      await tx`delete from upload.account_deletions where account = ${account}`
-      await cancel(tx, ERASE_JOB, account)
+      await endDeletion(deps, tx, account)
       await recordEvents(tx, now, { account, type: 'account.restored', by: actorOf(call) })
       return done
     })

@@ -1,15 +1,15 @@
 // The old mailbox takes an account back. The key that asks needs no account, since a thief may have unlinked all keys.
 import { type AddressChanged, ATTESTED_FIELDS, type ConfirmUndoEmail, idOf, type Refusal, refuse } from '#protocol'
 import type { Queryable, Transaction } from '#server'
-import { deleteAccountRow, ERASE_JOB } from '../../database/deletions.ts'
+import { deleteAccountRow } from '../../database/deletions.ts'
 import { recordEvents } from '../../database/events.ts'
-import { cancel } from '../../database/job-queue.ts'
 import { holdsAnything } from '../../ledger/purge.ts'
 import type { Needs } from '../dependencies.ts'
 import { type Call, define } from '../operation.ts'
 import { accountBlocked } from '../refusal.ts'
 import { ATTESTATION } from '../roots.ts'
 import { withConfirmation } from './confirmed.ts'
+import { endDeletion } from './delete.ts'
 import { OK_ADDRESS, setIdentity } from './email.ts'
 
 interface Move {
@@ -37,18 +37,16 @@ async function hasContent(tx: Transaction, account: string): Promise<boolean> {
 /** Returns the keys that it has unlinked. */
 async function undo(tx: Transaction, { seq, account, current, lastIdentified }: Move, id: string, now: number) {
   await setIdentity(tx, account, current, id)
-  // What the mailboxes in between were given ends too: their keys, their own undo, and a deletion.
+  // What the mailboxes in between were given ends too: their keys, and their own undo.
   await tx`delete from upload.former_addresses where account = ${account} and seq >= ${seq}`
   const unlinked = await tx<{ did: string }[]>`
     update upload.keys set unlinked = ${now}
     where account = ${account} and identified > ${lastIdentified} and unlinked is null returning did`
-  await tx`delete from upload.account_deletions where account = ${account}`
-  await cancel(tx, ERASE_JOB, account)
   return unlinked.map(({ did }) => did)
 }
 
 async function handle(
-  deps: Needs<'database' | 'now'>,
+  deps: Needs<'database' | 'policy' | 'now'>,
   call: Call<ConfirmUndoEmail>,
 ): Promise<AddressChanged | Refusal> {
   const [{ op }, id, now] = [call, idOf(call.op.as), deps.now()]
@@ -70,11 +68,15 @@ async function handle(
         'This address has a new account with content. Sign in to it, move it to another address, and undo again.'
       return refuse('conflict', op, message)
     }
+    const [erasing] =
+      await tx`select from upload.account_deletions where account = ${move.account} and erased <= ${now} for update`
+    if (erasing) return refuse('not-found', op, 'The account has been deleted, and is being erased.')
     if (newer) await deleteAccountRow(tx, newer)
     const { account } = move
     const unlinked = await undo(tx, move, id, now)
+    await endDeletion(deps, tx, account)
     const events = unlinked.map((key) => ({ account, type: 'key.unlinked', by: op.with, key }) as const)
-    await recordEvents(tx, now, { account, type: 'account.moved', by: op.with, as: id }, ...events)
+    await recordEvents(tx, now, { account, type: 'account.moved', by: op.with, as: id }, events)
     return done
   })
 }

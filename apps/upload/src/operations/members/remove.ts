@@ -19,6 +19,7 @@ export const removeMember = define<MemberRemove>({
   // Else a restore would bring back the members that a thief has added.
   whenRemoved: true,
   mutates: true,
+  removes: true,
   handler: onProject<MemberRemove>(async (deps, call, access) => {
     const { op } = call
     const [identity, { seq, account, id, name }, isLeaving] = [idOf(op.as), access.project, access.role !== 'owner']

@@ -12,6 +12,7 @@ import {
   type Result,
 } from '#protocol'
 import type { Connection, Queryable } from '#server'
+import { BY_SERVICE } from '../../database/events.ts'
 import { type Access, accessById } from '../../projects/access.ts'
 import { recordRevocation } from '../access/revocations.ts'
 import { isLive } from '../account/delegation-records.ts'
@@ -82,21 +83,27 @@ export function changeMembers(
  * they stay revoked if the role is given again.
  */
 export async function revokeTokensOf(
-  { database, limits, now }: Needs<'database' | 'limits' | 'now'>,
+  deps: Needs<'database' | 'limits' | 'now'>,
   outcome: Result,
   { project }: Access,
   identity: string,
 ): Promise<Result> {
   if (isRefusal(outcome)) return outcome
-  const { sql } = database
-  const tokens = await sql<{ account: string; identity: string; issuer: string; expires: number | null }[]>`
-    select account, encode(d.identity, 'hex') as identity, issuer, expires
+  const { sql } = deps.database
+  const tokens = await sql<
+    { account: string; cid: string; identity: string; issuer: string; expires: number | null }[]
+  >`
+    select account, cid, encode(d.identity, 'hex') as identity, issuer, expires
     from upload.delegations d join upload.accounts a on a.id = d.account
-    where a.identity = ${identity} and project = ${project.id} and ${isLive(sql, now())} and not exists (
+    where a.identity = ${identity} and project = ${project.id} and ${isLive(sql, deps.now())} and not exists (
       select from upload.project_members where project = ${project.seq} and identity = ${identity} and role = 'write')`
-  for (const { account, identity, issuer, expires } of tokens) {
-    const allowance = { payer: account, most: limits.revocations }
-    await recordRevocation(database, { identity, expires: expires ?? undefined }, issuer, [allowance])
+  for (const { account, cid, identity, issuer, expires } of tokens) {
+    const allowance = { payer: account, most: deps.limits.revocations }
+    await recordRevocation(deps, { identity, expires: expires ?? undefined }, issuer, [allowance], {
+      account,
+      by: BY_SERVICE,
+      token: cid,
+    })
   }
   return outcome
 }
