@@ -237,6 +237,29 @@ describe.runIf(possible)('deploy/docker-compose.yml', () => {
     expect(record.headers['content-type']).toBe('application/vnd.ipfs.ipns-record')
   })
 
+  test('members, a change of address, a deletion and a transfer work across the two apps', async () => {
+    const mail = async (address, nth) => (await readMails(`http://127.0.0.1:${sink.inboxPort}`, address, nth))[nth - 1]
+    async function confirmed(args, ...mails) {
+      const { output, ended } = await carport(...args)
+      const body = `code=${await vi.waitUntil(() => /^ +(\d{6})$/m.exec(output())?.[1], 60_000)}`
+      for (const [address, nth] of mails) await ask((await mail(address, nth)).link, { method: 'POST', body })
+      expect(await ended, output()).toBe(0)
+    }
+    await json('project', 'member', 'add', 'blog', 'bob@example.org')
+    expect((await mail('bob@example.org', 1)).text).toContain('"blog"')
+    await confirmed(['account', 'email', 'new@example.org'], ['alice@example.org', 2], ['new@example.org', 1])
+    expect((await mail('alice@example.org', 3)).text).toContain('--undo')
+    await confirmed(['account', 'delete'], ['new@example.org', 2])
+    const site = `https://www.example.test:${new URL(web).port}/`
+    const blog = async () => (await ask(site)).status
+    expect([await blog(), (await ask(shared)).status]).toEqual([404, 404])
+
+    await json('logout')
+    await confirmed(['login', 'bob@example.org'], ['bob@example.org', 2])
+    await project.finish('admin', ['transfer', 'new@example.org', 'bob@example.org', '--yes'])
+    expect(await blog()).toBe(200)
+  })
+
   test('Caddy logs a request that fails, without its path or its token', async () => {
     await project.down()
     const headers = { authorization: 'Bearer hunter2', referer: shared }

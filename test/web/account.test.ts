@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { alertOf, button, file, heading, link, look, newAddress, store, told, useSite } from './browser.ts'
+import { alertOf, button, file, heading, link, look, newAddress, skipPauses, store, told, useSite } from './browser.ts'
 
 const site = useSite()
 
@@ -56,7 +56,13 @@ test('a deletion can be denied, is confirmed in another browser, and is cancelle
   expect(await alertOf(page)).toContain('Nothing was changed')
   await button(page, 'Close').click()
 
-  await heading(await confirm(address, 3, await ask(), 'Delete the account'), 'Account is being deleted')
+  // The page loses its connection while it waits, and catches up once that is back.
+  await skipPauses(page)
+  await page.route('**/poll/*', (route) => route.abort())
+  const code = await ask()
+  await expect.poll(() => alertOf(page), { timeout: 60_000 }).toContain('keeps trying')
+  await heading(await confirm(address, 3, code, 'Delete the account'), 'Account is being deleted')
+  await page.unroute('**/poll/*')
   await heading(page, 'Your account is being deleted')
   await look(page, 'deleting')
 
@@ -66,4 +72,21 @@ test('a deletion can be denied, is confirmed in another browser, and is cancelle
   await link(other, 'a.txt').waitFor()
   await page.reload()
   await heading(page, 'Account')
+})
+
+test('a former member rejoins a project by the link in the mail', async () => {
+  const [{ page, address }, owner] = [await site.signIn(), await site.joinFromNode(newAddress('ann'), 1)]
+  const { id } = await owner.projects.push([{ path: 'a.txt', file: new Blob(['a']) }], 'data')
+  await owner.members.add(id, address)
+  await site.stack.mails(address, 2)
+  await (await site.joinFromNode(address, 3)).members.remove(id, address)
+  await owner.members.add(id, address)
+
+  await page.goto(/http\S+#join\S+/.exec((await site.stack.mails(address, 4))[3].text)[0])
+  await heading(page, 'Rejoin the project?')
+  await look(page, 'rejoin')
+  await button(page, 'Accept').click()
+  await expect
+    .poll(() => owner.members.list(id))
+    .toEqual([{ as: `mailto:${address}`, role: 'read', added: expect.any(Number) }])
 })
