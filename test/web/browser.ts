@@ -13,10 +13,25 @@ import { type Stack, startStack } from '#test/stack'
 
 const SIZES = { desktop: { width: 1100, height: 720 }, phone: { width: 360, height: 720 } }
 
+const DISABLED_FEATURES = [
+  // These start two more processes for each new context, which would double what it costs.
+  'WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,SpareRendererForSitePerProcess',
+  // The flag replaces Playwright's own, which keeps the browser predictable and off the network.
+  'AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,HttpsUpgrades,HttpsFirstBalancedModeAutoEnable',
+  'LensOverlay,MediaRouter,PaintHolding,ThirdPartyStoragePartitioning,AvoidCorsURLLoaderRestartOnRedirect,Translate',
+  'OptimizationHints,NetworkTimeServiceQuerying,AimEnabled,PreconnectToSearch',
+]
+
 export const LAUNCH = {
   executablePath: chromiumPath,
-  // A name for loopback that Chromium does not take for a secure one.
-  args: ['--disable-background-networking', '--no-proxy-server', '--host-resolver-rules=MAP carport.test 127.0.0.1'],
+  args: [
+    '--disable-background-networking',
+    '--no-proxy-server',
+    '--disable-gpu',
+    `--disable-features=${DISABLED_FEATURES}`,
+    // A name for loopback that Chromium does not take for a secure one. No other name is looked up.
+    '--host-resolver-rules=MAP carport.test 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
+  ],
 }
 
 export const newAddress = (name = 'alice') => `${name}-${randomUUID().slice(0, 4)}@example.org`
@@ -166,7 +181,11 @@ export function useSite(settings = async () => ({})) {
       if (!isLocal.test(request.url())) faults.push(request.url())
     })
     if (script) await context.addInitScript(script)
-    onTestFinished(async () => {
+    onTestFinished(async ({ task }) => {
+      // A timeout says only what was missing, and not what was there instead.
+      for (const page of task.result?.state === 'fail' ? context.pages() : []) {
+        console.log(page.url(), await page.locator('body').innerText({ timeout: 2000 }).catch(String))
+      }
       await context.close()
       expect(faults).toEqual([])
     })

@@ -313,6 +313,7 @@ describe.runIf(hasChromium())('files', () => {
     await skipPauses(page)
     await button(page, 'Download: report.txt').click()
     await row(page, 'report.txt').getByText('Damaged. Add it again to repair it.').waitFor()
+    expect(await alertOf(page)).toContain('The stored copy is damaged.')
     await look(page, 'damaged')
     await link(page, 'report.txt').click()
     await page.getByText('The stored copy of this is damaged').waitFor()

@@ -149,6 +149,18 @@ describe.runIf(hasChromium())('what the page keeps, and what it reports', () => 
 
     await page.setViewportSize({ width: 360, height: 720 })
     expect(await link(page, invoice).evaluate((name) => name.scrollWidth - name.clientWidth)).toBe(0)
+    const [cid, size] = await Promise.all(
+      ['.cid', '.size'].map((part) =>
+        row(page, invoice)
+          .locator(part)
+          .evaluate((cell) => {
+            const range = new Range()
+            range.selectNodeContents(cell)
+            return (cell.matches('td') ? range : cell).getBoundingClientRect().toJSON()
+          }),
+      ),
+    )
+    expect(size.left).toBeGreaterThanOrEqual(cid.right)
     await page.getByRole('searchbox').fill('cafe invoice 2026')
     await expect.poll(() => names(page)).toEqual([invoice])
   })

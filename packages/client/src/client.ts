@@ -60,7 +60,7 @@ import { checkCapacity } from './upload/preflight.ts'
 import { ADD_OPTIONS, type AddOptions, abandon, type Stored, upload } from './upload/upload.ts'
 import { Webhooks } from './webhooks.ts'
 
-export type Account = Pick<AccountInfo, 'as' | 'used' | 'reserved' | 'limit' | 'keys' | 'erased'>
+export type Account = Pick<AccountInfo, 'as' | 'used' | 'reserved' | 'projects' | 'limit' | 'keys' | 'erased'>
 
 /** The service's signed statement that it stored a CAR. */
 export interface Receipt {
@@ -331,12 +331,12 @@ export class Client {
   /** Fails with `not-identified` before signup, and with `revoked` once this key is unlinked. */
   async account(options: CallOptions = {}): Promise<Account> {
     const { signal } = checkOptions('account', options)
-    const { as, used, reserved, limit, keys, erased } = await this.#session.call(
+    const { as, used, reserved, projects, limit, keys, erased } = await this.#session.call(
       { can: 'account/info' },
       'ok/info',
       signal,
     )
-    return { as, used, reserved, limit, keys, ...(erased !== undefined && { erased }) }
+    return { as, used, reserved, limit, keys, ...(projects && { projects }), ...(erased !== undefined && { erased }) }
   }
 
   /** Permanently revokes a key. One that was confirmed later than this one is `unauthorized` until this one signs up again. */

@@ -3,7 +3,8 @@
 /** Version 0.1 states none of this. */
 export interface Features {
   operations: string[]
-  gateway?: { url: string; subdomainUrl?: string }
+  /** With `domains`, projects can have domains of their own. */
+  gateway?: { url: string; subdomainUrl?: string; domains?: true }
   partBytes?: number
   partedBytes?: number
   /** The smallest `partSize` that an Add may ask for. Absent if the service does not take that field. */

@@ -13,6 +13,7 @@ export {
   type PinStatus,
   type Project,
   type ProjectDomain,
+  type ProjectLink,
   type ProjectMember,
   type Scope,
   type ShareRecord,

@@ -45,10 +45,12 @@ const count = (value: unknown): number | undefined =>
   Number.isSafeInteger(value) && Number(value) > 0 ? Number(value) : undefined
 
 function featuresOf({ operations, gateway, limits, formerDids, network }: Record<string, unknown>): Features {
-  const { url, subdomainUrl } = Object(gateway)
+  const { url, subdomainUrl, domains } = Object(gateway)
   return {
     operations: texts(operations),
-    gateway: isWebUrl(url) ? { url, ...(isWebUrl(subdomainUrl) && { subdomainUrl }) } : undefined,
+    gateway: isWebUrl(url)
+      ? { url, ...(isWebUrl(subdomainUrl) && { subdomainUrl }), ...(domains === true && { domains }) }
+      : undefined,
     partBytes: count(Object(limits).partBytes),
     partedBytes: count(Object(limits).partedBytes),
     minPartBytes: count(Object(limits).minPartBytes),

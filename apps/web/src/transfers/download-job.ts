@@ -1,7 +1,9 @@
 // Files and CARs of any size are checked against their CIDs before they are saved. A zip has no CID.
 import { CarportError, type Client, type Item, openPath } from '#client'
-import { CAR_TYPE, LIMITS } from '#protocol'
+import { hasCode } from '#client/internal'
+import { CAR_TYPE, LIMITS, SECOND } from '#protocol'
 import { type ContentSource, canOpen, fetchHeaders, itemSource, joinUrl } from '../content/source.ts'
+import { ExplainedError } from '../explain.ts'
 import { nameOf, safeName } from '../format.ts'
 import { collect, saveBlob, saveUrl } from './save.ts'
 import type { Job } from './transfers.ts'
@@ -16,6 +18,17 @@ function fileName(label: string, stored: string): string {
   return extensionOf(label) ? label : label + extensionOf(stored)
 }
 
+/** To a download, damage looks like an outage. Only the item's entry tells them apart. */
+const explainDamage =
+  (client: Client, { link }: Item) =>
+  async (error: unknown): Promise<never> => {
+    if (!hasCode(error, 'unavailable', 'network', 'corrupt')) throw error
+    const entry = await client.find(link, { signal: AbortSignal.timeout(5 * SECOND) }).catch(() => undefined)
+    throw entry?.damaged
+      ? new ExplainedError('The stored copy is damaged. Add it again to repair it, then retry.')
+      : error
+  }
+
 /** An item: its file, its folder as a zip, or else its CAR. */
 export function itemDownload(client: Client, item: Item): Job {
   const source = itemSource(client, item)
@@ -23,14 +36,19 @@ export function itemDownload(client: Client, item: Item): Job {
   if (isOpen && item.kind === 'folder') return pathDownload(source, [], 'folder')
   const unchecked = isOpen ? gatewayDownload(source, [], 'download=true', source.name) : uncheckedCar(client, item)
   return checkedJob(nameOf(item), unchecked, async (options) => {
-    const file = await client.downloadFile(item.link, { ...options, name: item.name })
+    const file = await client
+      .downloadFile(item.link, { ...options, name: item.name })
+      .catch(explainDamage(client, item))
     return saveBlob(file, item.name && file.type !== CAR_TYPE ? fileName(item.name, file.name) : file.name)
   })
 }
 
 export function carDownload(client: Client, item: Item): Job {
   return checkedJob(nameOf(item), uncheckedCar(client, item), async (options) =>
-    saveBlob(await collect(client.download(item.link, options)), `${withoutCar(item.name ?? String(item.link))}.car`),
+    saveBlob(
+      await collect(client.download(item.link, options)).catch(explainDamage(client, item)),
+      `${withoutCar(item.name ?? String(item.link))}.car`,
+    ),
   )
 }
 
@@ -58,7 +76,9 @@ function checkedJob(name: string, unchecked: Job, run: Job['run']): Job {
     direction: 'down',
     run,
     fallback: (error) =>
-      error instanceof CarportError ? undefined : { action: 'Download unchecked', problem, job: unchecked },
+      error instanceof CarportError || error instanceof ExplainedError
+        ? undefined
+        : { action: 'Download unchecked', problem, job: unchecked },
   }
 }
 

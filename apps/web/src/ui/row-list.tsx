@@ -4,8 +4,8 @@ import { LoadError } from './layout.tsx'
 
 interface Props<Row> {
   rows: Rows<Row>
-  /** What to say where there are none. */
-  empty: string
+  /** What to say where there are none. Without it, an empty list shows nothing. */
+  empty?: string
   children(row: Row): ComponentChildren
 }
 
@@ -17,7 +17,7 @@ export function RowList<Row>({ rows: { value, problem, reload, more }, empty, ch
       {value?.length ? (
         <ul class="panel">{value.map(children)}</ul>
       ) : (
-        !problem && <p class="empty">{value ? empty : 'Loading…'}</p>
+        !problem && empty && <p class="empty">{value ? empty : 'Loading…'}</p>
       )}
       {more && (
         <div class="pager">

@@ -34,8 +34,9 @@ export function Home({ user, waiting }: Pick<PageProps, 'user' | 'waiting'>): JS
   useWindowEvent('visibilitychange', () => document.hidden || reload())
   useWindowEvent('beforeunload', (event) => transfers.isBusy && event.preventDefault())
   // A drag leads to the drop zone first: unless its switch is visible, something could be published by accident.
+  // The project pages take drops themselves, and ask before they upload.
   useWindowEvent('dragover', (event) => {
-    if (carriesFiles(event) && !isFileList) location.hash = 'files'
+    if (carriesFiles(event) && !isFileList && page !== 'projects') location.hash = 'files'
   })
 
   return (

@@ -7,6 +7,8 @@ import { ActivityPage } from './activity/activity-page.tsx'
 import { FilesPage } from './files/files-page.tsx'
 import { ItemPage } from './item/item-page.tsx'
 import type { PageProps } from './page-props.ts'
+import { ProjectPage } from './projects/project-page.tsx'
+import { ProjectsPage } from './projects/projects-page.tsx'
 import { Waiting } from './sign-in/waiting.tsx'
 import { TrashPage } from './trash-page.tsx'
 
@@ -20,6 +22,11 @@ export const PAGES = {
     title: 'Files',
     View: ({ path: [link, ...path], ...props }) =>
       link ? <ItemPage key={link} workspace={props.workspace} link={link} path={path} /> : <FilesPage {...props} />,
+  },
+  projects: {
+    title: 'Projects',
+    View: ({ path: [id, ...path], ...props }) =>
+      id ? <ProjectPage key={id} workspace={props.workspace} id={id} path={path} /> : <ProjectsPage {...props} />,
   },
   trash: { title: 'Trash', View: TrashPage },
   activity: { title: 'Activity', View: ActivityPage },

@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact'
 import { useRef, useState } from 'preact/hooks'
-import type { ShareLink, ShareOptions, ShareRecord } from '#client'
+import type { ShareLink, ShareOptions } from '#client'
 import { formatBriefly, formatDate } from '../format.ts'
 import { useAction } from '../hooks/use-action.ts'
 import { useRows } from '../hooks/use-rows.ts'
@@ -12,11 +12,19 @@ import { Lifetime } from '../ui/lifetime.tsx'
 import { RowList } from '../ui/row-list.tsx'
 import type { Workspace } from '../workspace.ts'
 
+interface OpenLink {
+  id: string
+  created: number
+  expires: number
+  /** What it opens, where the links differ in that. */
+  target?: string
+}
+
 interface Props {
   workspace: Workspace
   /** Of what is shared. */
   name: string
-  list: Fetch<ShareRecord>
+  list: Fetch<OpenLink>
   create(options: ShareOptions, fields: FormData): Promise<ShareLink>
   /** More fields for the form. */
   children?: ComponentChildren
@@ -70,10 +78,11 @@ export function ShareDialog({ workspace: { client, notify }, name, list, create,
         Open links
       </h3>
       <RowList rows={links} empty="None yet.">
-        {({ id, created, expires }) => (
+        {({ id, created, expires, target }) => (
           <li key={id}>
             <div class="grow">
               <p class="name">Until {formatDate(expires)}</p>
+              {target && <p class="status">{target}</p>}
               <p class="status">{id === made?.id ? 'The link above' : `Made: ${formatBriefly(created)}`}</p>
             </div>
             <button

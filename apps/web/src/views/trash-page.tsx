@@ -10,10 +10,13 @@ import { Icon } from '../ui/icon.tsx'
 import { ErrorMessage, focusTitle, PageHead } from '../ui/layout.tsx'
 import { RowList } from '../ui/row-list.tsx'
 import type { PageProps } from './page-props.ts'
+import { RemovedProjects } from './projects/removed-projects.tsx'
 
 export function TrashPage({ workspace }: PageProps): JSX.Element {
   const { client, revision } = workspace
   const rows = useRows((options) => client.trash(options), [useObservable(revision)])
+  const projects = useRows((options) => client.projects.list({ ...options, removed: true }), [revision.value])
+  const hasProjects = Boolean(projects.value?.length || projects.problem)
   const { busy, problem, run } = useAction()
 
   async function restore(item?: TrashItem): Promise<void> {
@@ -38,7 +41,7 @@ export function TrashPage({ workspace }: PageProps): JSX.Element {
         device can empty the trash, so a stolen one cannot either.
       </PageHead>
       <ErrorMessage text={problem} />
-      <RowList rows={rows} empty="The trash is empty.">
+      <RowList rows={rows} empty={hasProjects ? undefined : 'The trash is empty.'}>
         {(item) => (
           <li key={String(item.link)}>
             <Icon name={item.private ? 'private' : 'public'} />
@@ -61,6 +64,7 @@ export function TrashPage({ workspace }: PageProps): JSX.Element {
           </li>
         )}
       </RowList>
+      {hasProjects && <RemovedProjects workspace={workspace} rows={projects} />}
     </>
   )
 }

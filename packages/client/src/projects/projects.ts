@@ -1,5 +1,5 @@
 import type { CID } from 'multiformats/cid'
-import type { Project, Version } from '#protocol'
+import type { Project, ProjectLink, Version } from '#protocol'
 import { rethrow } from '../content/dag.ts'
 import { CarportError, hasCode } from '../errors.ts'
 import { parseAddress } from '../link.ts'
@@ -177,6 +177,13 @@ export class Projects {
       hasCode(error, 'replayed') ? ask() : Promise.reject(error),
     )
     return { id, url, expires }
+  }
+
+  /** The open share links of a project. */
+  async shares(project: string, options: PageOptions = {}): Promise<Page<ProjectLink>> {
+    const { signal } = checkOptions('projects.shares', options, PAGE_OPTIONS)
+    const fields = { project: await findProjectId(this.#session, referenceWith(project), signal), ...paging(options) }
+    return pageOf(await this.#session.call({ can: 'project/shares', ...fields }, 'ok/links', signal))
   }
 
   /** For operations in which an absent version does not mean the current one. */

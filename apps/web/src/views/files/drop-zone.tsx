@@ -8,6 +8,9 @@ import { Emblem } from '../../ui/icon.tsx'
 export const carriesFiles = ({ dataTransfer }: DragEvent): boolean =>
   Boolean(dataTransfer?.types.includes('Files')) && !document.querySelector('dialog')
 
+/** For a control elsewhere on the page, since the drop zone may be out of view. */
+export const chooseFiles = (): void => document.querySelector<HTMLElement>('.drop input[multiple]')?.click()
+
 interface Props {
   /** Completes "Drop …". */
   what: string
