@@ -53,11 +53,6 @@ export function additionWrites(tx: Queryable, { changed }: LedgerState) {
   return [...(deleted.length > 0 ? [remove()] : []), ...(inserted.length > 0 ? [insert()] : [])]
 }
 
-/** For a transfer of all holdings. Both accounts must be locked, and `to` must have no additions of the same contents. */
-export const moveAdditions = (tx: Queryable, from: string, to: string) => tx`
-  with moved as (update upload.addition_tags set account = ${to} where account = ${from})
-  update upload.additions set account = ${to} where account = ${from}`
-
 /** SQL: whether the row `alias` of `additions` matches. */
 export const matchesFilter = (sql: Sql, alias: Fragment, { tokens, meta }: AdditionFilter) => sql`
   ${alias}.tokens @> ${listOf(tokens)}::text::text[] and coalesce(${alias}.meta, '{}') @> ${JSON.stringify(meta ?? {})}::text::jsonb`

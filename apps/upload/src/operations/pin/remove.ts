@@ -35,5 +35,6 @@ export const pinRemove = define<PinRemove>({
   results: { 'ok/unpin': { ...KEY, id: PIN_ID } },
   root: OWN_KEY_BY_NAME,
   mutates: true,
+  removes: true,
   handler: forMember(handle),
 })
