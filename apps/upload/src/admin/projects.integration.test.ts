@@ -58,7 +58,7 @@ test('reports show projects, and a block in one is found by its path or its link
   const holder = { id: project.id, name: 'data', as: alice.as, private: false }
   expect((await admin.describeBlock(deps, cid)).projects).toEqual([{ ...holder, live: true }])
   expect((await admin.describeBlock(deps, (await treeOf(FIRST)).root)).projects).toEqual([{ ...holder, live: false }])
-  expect(await read()).toBe('intact')
+  expect([await read(), await deps.index.ownerOf(root)]).toEqual(['intact', account])
   await admin.setBlockBlocked(deps.database.sql, cid, true)
   expect(await read()).toBe(410)
 })

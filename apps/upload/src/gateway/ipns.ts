@@ -62,7 +62,7 @@ async function serveProject(deps: Deps, exchange: Exchange, site: Site | undefin
     rest,
     isSite,
     project,
-    owner: () => id,
+    owner: async () => (await deps.index.ownerOf(root)) ?? id,
     source: deps.index.sources.public(signal),
   })
 }

@@ -15,7 +15,7 @@ export function checkEnabled({ gateway }: Pick<Deps, 'gateway'>): void {
 
 function servePublic({ index }: Deps, exchange: Exchange, address: Omit<Content, 'source' | 'owner'>): Promise<Answer> {
   const { root, base, rest, isSite } = address
-  const owner = async (): Promise<string> => String(root)
+  const owner = async (): Promise<string> => (await index.ownerOf(root)) ?? String(root)
   return exchange.serve({ root, base, rest, isSite, owner, source: index.sources.public(exchange.signal) })
 }
 

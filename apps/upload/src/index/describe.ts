@@ -89,7 +89,12 @@ export async function ownerOf(sql: Sql, cid: CID): Promise<string | undefined> {
       select account from (select car from upload.blocks where hash = decode(${keyOf(cid)}, 'hex') order by car limit 16) b,
         lateral (select digest from upload.cars where id = b.car ${perRow(sql)}) c,
         lateral (select account, private, upload from upload.holdings where digest = c.digest limit 16) h
-      where upload is null and not private limit 1`,
+      where upload is null and not private
+      union all
+      select account from (select project, live from upload.project_blocks where cid = ${cid.toV1().bytes} limit 16) b,
+        lateral (select account, private, removed from upload.projects where seq = b.project ${perRow(sql)}) p
+      where live > 0 and not private and removed is null
+      limit 1`,
   ])
   return row?.account
 }
