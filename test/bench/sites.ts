@@ -5,9 +5,9 @@ import { openDatabase } from '#server'
 import { CONNECTIONS, median, milliseconds, post, repeat, row } from './load.ts'
 import { startProduct } from './product.ts'
 
-const [PROJECTS, SAMPLES, PAGE] = [100_000, 1500, 'x'.repeat(300)]
+const [PROJECTS, SAMPLES, PAGE] = [100_000, 600, 'x'.repeat(300)]
 
-/** Rows for more public projects, each with a domain. They show the same root as the real one. */
+/** Rows for more public projects, each with a domain. They have the same blocks as the real one. */
 async function grow(sql) {
   const copy = async (table, changes) => {
     const columns = await sql`
@@ -17,10 +17,11 @@ async function grow(sql) {
     const values = columns.map(({ name }) => changes[name] ?? `"${name}"`)
     await sql.unsafe(`
       insert into upload.${table} (${names}) select ${values}
-      from (select * from upload.${table} limit 1) real, generate_series(2, ${PROJECTS}) n order by n`)
+      from (select * from upload.${table}) real, generate_series(2, ${PROJECTS}) n order by n`)
   }
   await copy('projects', { id: `'k51' || lpad(md5(n::text), 59, '0')`, name: `'site-' || n` })
   await copy('project_versions', { project: 'n' })
+  await copy('project_blocks', { project: 'n' })
   await copy('domains', { project: 'n', name: `'www.site-' || n || '.test'` })
 }
 
@@ -54,6 +55,6 @@ export default async function sites() {
   await measure('1 project', () => 'blog.localhost')
   const database = openDatabase(await product.databaseUrl(), { statementTimeout: 3600 })
   await grow(database.sql).finally(database.close)
-  await measure('100,000 projects', () => `www.site-${2 + Math.floor(Math.random() * (PROJECTS - 1))}.test`)
+  await measure('100,000 projects', () => `www.site-${2 + 1000 * Math.floor(Math.random() * 100)}.test`)
   await product.remove()
 }

@@ -135,17 +135,17 @@ test('a compressed file comes from the cache, unless one of its blocks is blocke
   const get = () => blog.visit('/large.txt', { 'accept-encoding': 'gzip' })
   const answers = await Promise.all([get(), get(), get()])
   const { sources } = deps.index
-  const open = sources.public
+  const open = sources.of
   // Of the file's blocks, only the first can be read now. Its type is told from that.
   const leaves = (await treeOf(files)).blocks.filter(({ cid }) => cid.code === 0x55)
-  sources.public = (signal) => {
-    const source = open(signal)
+  sources.of = (...args) => {
+    const source = open(...args)
     const getMany = source.getMany.bind(source)
     return Object.assign(source, { getMany: (cids) => getMany(cids.slice(0, 1)) })
   }
   answers.push(await get())
   expect(answers.map(({ body }) => String(gunzipSync(body)) === files['large.txt'])).toEqual([true, true, true, true])
-  sources.public = open
+  sources.of = open
 
   await setBlockBlocked(sql, leaves.at(-1).cid, true)
   expect((await get()).status).toBe(410)

@@ -25,6 +25,8 @@ export function fromDagError(error: unknown): unknown {
   return error
 }
 
+export const NO_SUCH_SITE = 'There is no site at this address.'
+
 export const blocked = (): GatewayError => new GatewayError(410, 'The operator has blocked this content.')
 
 /** The refusal for anything that was thrown. An unexpected error is logged. */

@@ -5,7 +5,7 @@ import { parseIpnsName } from '../sites/ipns-name.ts'
 import type { Site } from '../sites/lookup.ts'
 import { type Answer, redirect } from './answer.ts'
 import type { GatewayDeps } from './dependencies.ts'
-import { badRequest, blocked, GatewayError, quoted } from './errors.ts'
+import { badRequest, blocked, GatewayError, NO_SUCH_SITE, quoted } from './errors.ts'
 import { ipnsLabelOf, ipnsNameOf } from './hosts.ts'
 import { recordAnswer } from './ipns-record.ts'
 import { negotiate } from './negotiate.ts'
@@ -13,14 +13,14 @@ import { checkEnabled, routeUri } from './public.ts'
 import { parseCid } from './request.ts'
 import type { Content, Exchange } from './respond.ts'
 
-type Deps = Pick<GatewayDeps, 'gateway' | 'index' | 'sites'>
+type Deps = Pick<GatewayDeps, 'gateway' | 'index' | 'projects' | 'sites'>
 type Address = Pick<Content, 'base' | 'rest' | 'isSite'> & { name: string }
 
 /** The values of `format` that keep their meaning on a site's own host. */
 const SITE_FORMATS = ['raw', 'car', 'tar', 'zip', 'ipns-record']
 
 /** A private project gets the same answer as one that does not exist. */
-const noSuchSite = (): GatewayError => new GatewayError(404, 'There is no site at this address.')
+const noSuchSite = (): GatewayError => new GatewayError(404, NO_SUCH_SITE)
 
 /** An ID, or a host in its role as a DNSLink name. */
 function parseName(text: string): string {
@@ -56,6 +56,7 @@ async function serveProject(deps: Deps, exchange: Exchange, site: Site | undefin
   }
   const root = parseCid(`f${site.root}`)
   const project = { name, previousRoot: site.previousRoot ? parseCid(`f${site.previousRoot}`) : undefined }
+  const source = deps.index.sources.of([deps.projects.locators.of(site.seq, 'public', site)], signal)
   return exchange.serve({
     root,
     base,
@@ -63,7 +64,7 @@ async function serveProject(deps: Deps, exchange: Exchange, site: Site | undefin
     isSite,
     project,
     owner: async () => (await deps.index.ownerOf(root)) ?? id,
-    source: deps.index.sources.public(signal),
+    source,
   })
 }
 

@@ -14,10 +14,11 @@ export type Scope = 'public' | 'live' | 'staged'
 export interface ProjectLocators {
   /** The blocks of all public projects. */
   public(): Locator
-  of(project: number, scope: Scope): Locator
+  /** A caller that has read the project's state for this request saves a query by passing it. */
+  of(project: number, scope: Scope, known?: ProjectState): Locator
 }
 
-interface ProjectState {
+export interface ProjectState {
   seq: number
   private: boolean
   /** Changes whenever the project or the blocklist does. */
@@ -36,6 +37,10 @@ const FIRST_COPIES = 16
 const ALL_COPIES = 2 ** 31 - 1
 const one = (): number => 1
 
+/** SQL: the `revision` of a row `p` of projects. */
+export const revisionOf = (sql: Sql) =>
+  sql`concat(p.revision, ' ', (select version from upload.blocklist_version where id = 1))`
+
 function queriesOf(sql: Sql) {
   /** Blocks are asked for by multihash, and a project has them as raw or as DAG-PB. */
   const hasKey = () => sql`cid = any(array[decode('0155' || key, 'hex'), decode('0170' || key, 'hex')])`
@@ -44,7 +49,7 @@ function queriesOf(sql: Sql) {
     const [, rows] = await sql.batch([
       byIndex(sql),
       sql<ProjectState[]>`
-        select seq, private, concat(revision, ' ', (select version from upload.blocklist_version where id = 1)) as revision
+        select seq, private, ${revisionOf(sql)} as revision
         from upload.projects p where seq = any(${listOf(new Set(projects))}::text::bigint[]) and removed is null
           and ${isActive(sql, sql`p.account`)}`,
     ])
@@ -111,11 +116,11 @@ export function projectLocators(sql: Sql): ProjectLocators {
   /** The project in which a request's first block was last found. */
   const hints = new LRUCache<string, number>({ max: 5000 })
 
-  function of(project: number, scope: Scope): Locator {
+  function of(project: number, scope: Scope, known?: ProjectState): Locator {
     let loading: Promise<ProjectState | undefined> | undefined
     return async (key, failedBlobs) => {
-      loading ??= queries.state(project)
-      const state = await loading
+      if (!known) loading ??= queries.state(project)
+      const state = known ?? (await loading)
       if (!state || (state.private && scope === 'public')) return undefined
       const cacheKey = `${project} ${key}`
       const cached = locations.get(cacheKey)

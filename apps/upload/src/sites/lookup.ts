@@ -3,8 +3,10 @@
 import { batched, byIndex, listOf, perRow, type Sql } from '#server'
 import { isActive } from '../database/deletions.ts'
 import { isAddressBlocked } from '../database/domains.ts'
+import { type ProjectState, revisionOf } from '../projects/locators.ts'
 
-export interface Site {
+/** The state of its project means something only if it has a `root`. */
+export interface Site extends ProjectState {
   /** Null if the host has been removed, or its project is in the trash or belongs to an account that is being deleted. */
   id: string | null
   /** The bytes of a CID, in hex. Null unless the project is public and has a current version. */
@@ -33,12 +35,13 @@ export function createSiteLookup(sql: Sql): SiteLookup {
       const [, rows] = await sql.batch([
         byIndex(sql),
         sql<(Site & { wanted: string })[]>`
-          select wanted, p.id, ${rootOf(sql`p.current`)} as root, ${rootOf(sql`p.previous`)} as "previousRoot",
+          select wanted, p.id, p.seq, p.private, ${revisionOf(sql)} as revision,
+            ${rootOf(sql`p.current`)} as root, ${rootOf(sql`p.previous`)} as "previousRoot",
             ${isAddressBlocked(sql, sql`wanted`)} or ${isAddressBlocked(sql, sql`p.id`)} as "isBlocked"
           from unnest(${listOf([...new Set(names)].map((name) => `"${name}"`))}::text::text[]) wanted
             cross join lateral (${projectOf()} ${perRow(sql)}) found
             left join lateral (
-              select seq, id, private, current, previous from upload.projects p
+              select seq, id, private, current, previous, revision from upload.projects p
               where seq = found.project and removed is null and ${isActive(sql, sql`p.account`)} ${perRow(sql)}) p on true`,
       ])
       const sites = new Map(rows.map((row) => [row.wanted, row]))

@@ -10,6 +10,7 @@ import * as raw from 'multiformats/codecs/raw'
 import { identity } from 'multiformats/hashes/identity'
 import { SECOND } from '#protocol'
 import { describeError, type GatewaySettings } from '#server'
+import { NO_SUCH_SITE } from '../../gateway/errors.ts'
 import type { Findings } from './findings.ts'
 
 /** Browsers take every name below `localhost` for it, and many systems do not. */
@@ -17,12 +18,12 @@ const likeABrowser: LookupFunction = (name, options, callback) =>
   lookup(name.endsWith('.localhost') ? 'localhost' : name, options, callback)
 
 /** Throws unless the address gives the text. */
-async function expectText(url: string, text: string): Promise<http.IncomingHttpHeaders> {
+async function expectText(url: string, text: string, status = 200): Promise<http.IncomingHttpHeaders> {
   const options = { lookup: likeABrowser, agent: false, signal: AbortSignal.timeout(10 * SECOND) }
   const request = (url.startsWith('https:') ? https : http).get(url, options).on('error', () => {})
   try {
     const [response] = (await once(request, 'response')) as [http.IncomingMessage]
-    if (response.statusCode !== 200) throw new Error(`it answers ${response.statusCode}`)
+    if (response.statusCode !== status) throw new Error(`it answers ${response.statusCode}`)
     let body = ''
     for await (const chunk of response) {
       body += chunk
@@ -60,9 +61,16 @@ export async function checkGateway(
   const { subdomainUrl } = gateway
   if (!subdomainUrl) return `${pathForm}; sites have no origins of their own, as CARPORT_GATEWAY_URL is not set`
   const siteOf = (label: string): string => subdomainUrl.replace('://', `://${label}.ipfs.`)
-  await expectText(`${siteOf(cid.toString())}/`, text).catch((error) => {
-    const needs = 'It needs a wildcard DNS record and certificate, and a proxy that passes Host on.'
+  const needs = 'It needs a wildcard DNS record and certificate, and a proxy that passes Host on.'
+  try {
+    await expectText(`${siteOf(cid.toString())}/`, text)
+    // A DNSLink name that no project can have gives a known answer too.
+    const projectsOf = (label: string): string => subdomainUrl.replace('://', `://${label}.ipns.`)
+    await expectText(`${projectsOf('check-invalid')}/`, `${NO_SUCH_SITE}\n`, 404).catch((error) => {
+      findings.warn(`${projectsOf('*')}, where projects open, does not work: ${reasonOf(error)}. ${needs}`)
+    })
+  } catch (error) {
     findings.fault(`${siteOf('*')} (CARPORT_GATEWAY_URL) does not work: ${reasonOf(error)}. ${needs}`)
-  })
+  }
   return `${pathForm} and ${siteOf('*')}`
 }
