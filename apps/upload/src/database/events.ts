@@ -56,7 +56,7 @@ export function recordEvents(tx: Queryable, now: number, ...events: (NewEvent | 
       returning account, last
     ), woken as (${enqueueRows(tx, wake)})
     insert into upload.events (account, seq, time, type, by, details)
-    select account, last - added + place, ${now}, type, coalesce(by, (select did from upload.keys where id = key)), details
+    select account, last - added + place, ${now}, type, coalesce(by, (select did from upload.keys where id = key), ${BY_SERVICE}), details
     from json_to_recordset(${JSON.stringify(rows)}::text::json) t(account uuid, place int, type text, by text, key bigint, details jsonb)
       join logs using (account) join counts using (account)`
 }
