@@ -18,7 +18,8 @@ const common = { bundle: true, splitting: true, format: 'esm', logLevel: 'warnin
 
 // Dependencies stay outside, so that an install gets their fixes without a release of ours. But these codecs are 300
 // small files, and to load those takes longer than most commands run.
-const INLINED = /^(multiformats|@ipld\/.*|@ucanto\/principal|@noble\/hashes|ipfs-unixfs|lru-cache|p-limit)$/
+const INLINED =
+  /^(multiformats|@ipld\/.*|@ucanto\/principal|@noble\/hashes|@multiformats\/murmur3|protons-runtime|ignore|ipfs-unixfs|lru-cache|p-limit)$/
 
 await bundle({
   ...common,

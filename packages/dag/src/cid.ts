@@ -1,4 +1,5 @@
-import type { CID } from 'multiformats/cid'
+import { CID } from 'multiformats/cid'
+import { Digest } from 'multiformats/hashes/digest'
 import { invalid } from './errors.ts'
 import { MAX_IDENTITY_BYTES } from './limits.ts'
 
@@ -28,6 +29,19 @@ const CODEC_NAMES = new Map([
 export function codecName(code: number): string {
   const [name, number] = [CODEC_NAMES.get(code), `0x${code.toString(16)}`]
   return name ? `${name} (${number})` : number
+}
+
+/** The length of a CIDv1 with SHA-256 whose codec takes one byte. Nearly every block has such a CID. */
+export const CID_BYTES = 36
+
+/** Like `CID.decode`, but several times quicker for the usual kind. The CID keeps the bytes. */
+export function cidFromBytes(bytes: Uint8Array): CID {
+  const codec = bytes[1] as number
+  const isUsual =
+    bytes.length === CID_BYTES && bytes[0] === 1 && codec < 0x80 && bytes[2] === SHA2_256 && bytes[3] === 32
+  if (!isUsual) return CID.decode(bytes)
+  const plain = (start: number): Uint8Array => new Uint8Array(bytes.buffer, bytes.byteOffset + start, CID_BYTES - start)
+  return new CID(1, codec, new Digest(SHA2_256, 32, plain(4), plain(2)), plain(0))
 }
 
 export const isRaw = ({ code }: CID): boolean => code === CODEC.raw

@@ -3,7 +3,6 @@ import type { CID } from 'multiformats/cid'
 import { bytesKey, childAt, decodeNode, isFolder, isRaw } from '#dag'
 import { PROJECT_LIMITS } from '#protocol'
 import type { PushTarget } from './pack-uploader.ts'
-import { addKey, type ByteMap } from './source.ts'
 
 /** A block, and where its bytes are in the source. */
 export interface Located {
@@ -35,12 +34,12 @@ function* childrenOf({ cid, path, offset }: Located, bytes: Uint8Array): Generat
   }
 }
 
-/** Yields each missing block once. `load` gives the bytes of a block that has links, and `seen` must be empty. */
+/** Yields the missing blocks among those that `shouldAsk` picks by key. `load` gives the bytes of one that has links. */
 export async function* missingBlocks(
   target: PushTarget,
   root: Located,
   load: (block: Located) => Promise<Uint8Array>,
-  seen: ByteMap,
+  shouldAsk: (key: string) => boolean,
 ): AsyncGenerator<Located> {
   /** Blocks whose children have to be asked about. The last come first, which keeps the list short. */
   const parents: Located[] = []
@@ -51,7 +50,7 @@ export async function* missingBlocks(
     while (batch.length < PROJECT_LIMITS.blocksPerRequest) {
       const { done, value } = children.next()
       if (!done) {
-        if (addKey(seen, bytesKey(value.cid.bytes))) batch.push(value)
+        if (shouldAsk(bytesKey(value.cid.bytes))) batch.push(value)
         continue
       }
       const parent = parents.pop()

@@ -79,7 +79,7 @@ async function commit(target: PushTarget, transfer: Transfer | undefined, fields
   for (let attempt = 1; ; attempt++) {
     // The current version is whole, so its root needs no question.
     const isStored = attempt === 1 && (transfer?.isComplete || root?.cid.equals(current))
-    if (root && !isStored) await transfer?.sendMissing(root)
+    if (root && !isStored) await transfer?.sendMissing(root, attempt === 1)
     transfer?.reportSent()
     const operation = { can: 'project/push', with: session.keyring.owner, project, ...fields, root: root?.cid } as const
     const reply = await session.prepare(defined(operation), signal)({ busyTimeout: CHECK_TIMEOUT })

@@ -45,6 +45,8 @@ export class Transfer {
   readonly #terms: TransferTerms
   /** The blocks that have links. */
   readonly #nodes: ByteMap
+  /** The keys of all blocks that the first pass made. The others belong to files that a cache knew. */
+  readonly #packed: ByteMap
   #extent?: Promise<Extent>
   #read = 0
   /** New bytes that the first pass has held back, because the source may not fit the quota. */
@@ -58,6 +60,7 @@ export class Transfer {
     this.#source = source
     this.#terms = terms
     this.#nodes = source.createMap()
+    this.#packed = source.createMap()
     this.isComplete = terms.isEmpty
   }
 
@@ -70,12 +73,12 @@ export class Transfer {
       onProgress?.({ phase, done: Math.max(0, Math.min(total, this.#read - uploader.waiting)), total })
     }
     const uploader = new PackUploader(this.#target, { filter: (pack) => this.#filter(pack), onSent: report })
-    const added = this.#source.createMap()
     const onBlock = (block: Block): unknown => {
-      this.#keepNode(block)
       this.#read += block.bytes.length
       if (onProgress) report()
-      return this.#read >= this.#skipUntil && addKey(added, bytesKey(block.cid.bytes)) && uploader.add(block)
+      if (!addKey(this.#packed, bytesKey(block.cid.bytes))) return undefined
+      this.#keepNode(block)
+      return this.#read >= this.#skipUntil && uploader.add(block)
     }
     const onPacked: PushSource['onPacked'] = (path, link, node) => {
       if (node.type === 'known') this.isComplete = false
@@ -91,10 +94,17 @@ export class Transfer {
     return root
   }
 
-  /** The second pass. It sends nothing unless all that is missing fits the quota. */
-  async sendMissing({ cid, dagSize }: Link): Promise<void> {
+  /**
+   * The second pass. It sends nothing unless all that is missing fits the quota. With `trustCache` it does not ask about
+   * the files that a cache knew, which the project nearly always has.
+   */
+  async sendMissing({ cid, dagSize }: Link, trustCache: boolean): Promise<void> {
     const root = { cid, path: [], offset: 0, size: dagSize }
-    const find = () => missingBlocks(this.#target, root, (block) => this.#loadNode(block), this.#source.createMap())
+    const find = (): AsyncGenerator<Located> => {
+      const asked = this.#source.createMap()
+      const shouldAsk = (key: string): boolean => (!trustCache || this.#packed.has(key)) && addKey(asked, key)
+      return missingBlocks(this.#target, root, (block) => this.#loadNode(block), shouldAsk)
+    }
     const listed: Located[] = []
     let total = 0
     for await (const block of find()) {

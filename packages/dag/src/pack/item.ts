@@ -1,13 +1,12 @@
 // Packs an item: UnixFS laid out as ipfs-car does it, so that the root CIDs agree.
+
 import { varint } from 'multiformats'
 import type { CID } from 'multiformats/cid'
 import { type BlobLike, type Part, readInto, sizeOf } from '../blob.ts'
-import { CODEC } from '../cid.ts'
+import { CID_BYTES, CODEC, cidFromBytes } from '../cid.ts'
 import { readAhead } from '../read-ahead.ts'
 import {
   allocateSmall,
-  CID_BYTES,
-  cidFromBytes,
   cidOfBlock,
   exceedsFlatFolder,
   type FileLink,

@@ -1,11 +1,10 @@
 // Encodes UnixFS blocks as CIDv1 with SHA-256. Items, versions and edits all write theirs through this.
-import * as dagPb from '@ipld/dag-pb'
 import { UnixFS } from 'ipfs-unixfs'
-import { CID } from 'multiformats/cid'
-import { Digest } from 'multiformats/hashes/digest'
+import type { CID } from 'multiformats/cid'
 import { type Block, utf8 } from '#protocol'
-import { CODEC, SHA2_256 } from '../cid.ts'
+import { CID_BYTES, CODEC, cidFromBytes, SHA2_256 } from '../cid.ts'
 import { digestOf } from '../hash.ts'
+import { encodeDagPb } from '../unixfs/encode.ts'
 import { MURMUR3 } from '../unixfs/node.ts'
 import { slotBits, slotLabel, slotOf } from '../unixfs/shards.ts'
 
@@ -28,7 +27,6 @@ export interface FileLink extends Link {
 /** What a slot of a shard holds: an entry, or a further shard, whose name is empty. */
 export type Slots = Map<number, NamedLink>
 
-export const CID_BYTES = 36
 export const SHARD_FANOUT = 256
 /** Kubo shards a folder whose names and CIDs take more than this. */
 export const MAX_FLAT_FOLDER_BYTES = 256 * 1024
@@ -37,6 +35,8 @@ export const MAX_FLAT_FOLDER_BYTES = 256 * 1024
 export const entryBytes = (name: string): number => utf8(name).length + CID_BYTES
 
 export function exceedsFlatFolder(entries: readonly { name: string }[]): boolean {
+  // No name has more than three bytes for each of its UTF-16 units.
+  if (entries.reduce((most, { name }) => most + 3 * name.length + CID_BYTES, 0) <= MAX_FLAT_FOLDER_BYTES) return false
   let bytes = 0
   for (const { name } of entries) {
     bytes += entryBytes(name)
@@ -56,10 +56,6 @@ export function allocateSmall(length: number): Uint8Array {
   return bytes
 }
 
-/** Views the bytes of a CID that was made here, without parsing them. */
-export const cidFromBytes = (bytes: Uint8Array): CID =>
-  new CID(1, bytes[1] as number, new Digest(SHA2_256, 32, bytes.subarray(4), bytes.subarray(2)), bytes)
-
 export async function cidOfBlock(codec: number, block: Uint8Array): Promise<CID> {
   const bytes = allocateSmall(CID_BYTES)
   bytes.set([1, codec, SHA2_256, 32])
@@ -69,7 +65,7 @@ export async function cidOfBlock(codec: number, block: Uint8Array): Promise<CID>
 
 /** The leaf that Kubo makes of these bytes unless it is told to make raw ones. */
 export const encodeLeaf = (data: Uint8Array): Uint8Array =>
-  dagPb.encode({ Data: new UnixFS({ type: 'file', data }).marshal(), Links: [] })
+  encodeDagPb(new UnixFS({ type: 'file', data }).marshal(), [])
 
 /** Each block is passed to `onBlock` after all that it links to. */
 export class NodeWriter {
@@ -130,10 +126,8 @@ export class NodeWriter {
   }
 
   async #node(data: UnixFS, links: readonly NamedLink[]): Promise<Link> {
-    const Links = links.map(({ name, cid, dagSize }) => ({ Name: name, Hash: cid, Tsize: dagSize }))
-    const node = { Data: data.marshal(), Links }
-    // `prepare` sorts names by their UTF-8. The links of files and shards are in order already.
-    const bytes = dagPb.encode(data.type === 'directory' ? dagPb.prepare(node) : node)
+    // The links of files and shards are in order already.
+    const bytes = encodeDagPb(data.marshal(), links, { sort: data.type === 'directory' })
     const cid = await cidOfBlock(CODEC.dagPb, bytes)
     await this.#onBlock({ cid, bytes })
     return { cid, dagSize: links.reduce((sum, { dagSize }) => sum + dagSize, bytes.length) }

@@ -35,7 +35,8 @@ function checkDepthAndNames(names: readonly string[], from = 0): void {
 export function checkPath(names: readonly string[], from = 0): void {
   checkDepthAndNames(names, from)
   for (const name of names.slice(from)) {
-    if (utf8(name).length > MAX_NAME_BYTES) refuse(names.join('/'), `has a name of over ${MAX_NAME_BYTES} bytes`)
+    if (3 * name.length > MAX_NAME_BYTES && utf8(name).length > MAX_NAME_BYTES)
+      refuse(names.join('/'), `has a name of over ${MAX_NAME_BYTES} bytes`)
     if (/\p{Cs}/u.test(name)) refuse(names.join('/'), 'is not valid Unicode')
   }
 }

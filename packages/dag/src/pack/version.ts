@@ -92,27 +92,30 @@ export function packVersion(top: VersionNode, options: VersionOptions): Promise<
 
   async function packFolder(entries: readonly VersionEntry[], path: readonly string[]): Promise<Link> {
     checkEntries(entries, path)
-    const linkOf = async (entry: VersionEntry): Promise<Link> =>
-      packNode('open' in entry ? await entry.open() : entry, [...path, entry.name])
+    const linkOf = (entry: VersionEntry): Promise<Link> => packNode(entry, [...path, entry.name])
     if (exceedsFlatFolder(entries)) return writer.shardedFolder(entries, linkOf)
     const links: NamedLink[] = []
-    for (const entry of entries.toSorted((a, b) => (a.name < b.name ? -1 : 1)))
-      links.push({ name: entry.name, ...(await linkOf(entry)) })
+    for (const entry of entries.toSorted((a, b) => (a.name < b.name ? -1 : 1))) {
+      const { cid, dagSize } = await linkOf(entry)
+      links.push({ name: entry.name, cid, dagSize })
+    }
     return writer.flatFolder(links)
   }
 
-  async function write(node: VersionNode, path: readonly string[]): Promise<Link> {
-    if (node.type === 'known') return node
+  async function write(node: Exclude<VersionNode, { type: 'known' }>, path: readonly string[]): Promise<Link> {
     if (node.type === 'symlink') return writer.symlink(node.target)
     if (node.type === 'folder') return packFolder(await node.list(), path)
     return packFile(node.file, node.executable ? EXECUTABLE_MODE : undefined)
   }
 
-  async function packNode(node: VersionNode, path: readonly string[]): Promise<Link> {
+  async function packNode(given: VersionNode | VersionEntry, path: readonly string[]): Promise<Link> {
     signal?.throwIfAborted()
-    const { cid, dagSize } = await write(node, path)
-    await onPacked?.(path, { cid, dagSize }, node)
-    return { cid, dagSize }
+    const node = 'open' in given ? await given.open() : given
+    const { cid, dagSize } = node.type === 'known' ? node : await write(node, path)
+    const link = { cid, dagSize }
+    const reported = onPacked?.(path, link, node)
+    if (reported) await reported
+    return link
   }
 
   return packNode(top, [])

@@ -1,7 +1,8 @@
 // The library makes objects for every link at once, which take up to a hundred times the memory of a hostile block.
 // This keeps the block, with the offsets of its links, and decodes a link when it is asked for.
-import { CID } from 'multiformats/cid'
+import type { CID } from 'multiformats/cid'
 import { asciiText, sameBytes, utf8 } from '#protocol'
+import { cidFromBytes } from '../cid.ts'
 import { invalid } from '../errors.ts'
 import { MAX_CID_BYTES, MAX_NAME_BYTES } from '../limits.ts'
 import { Fields } from './protobuf.ts'
@@ -36,7 +37,7 @@ export class Links {
     if (end - start > MAX_CID_BYTES) invalid(`a link has a CID of over ${MAX_CID_BYTES} bytes`)
     try {
       // A copy, or whoever keeps the CID would keep the block.
-      return CID.decode(copyOf(this.#block.subarray(start, end)))
+      return cidFromBytes(copyOf(this.#block.subarray(start, end)))
     } catch {
       return invalid('a link is not a CID')
     }

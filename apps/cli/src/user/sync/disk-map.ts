@@ -39,6 +39,8 @@ export class DiskMap implements ByteMap {
   #hashes = new Int32Array(1024)
   #positions = new Float64Array(1024)
   #count = 0
+  /** A lookup needs its entry twice: for the key, and then for the value. */
+  #last = { position: -1, key: '', start: 0, length: 0 }
 
   /** Reads what `chunks` gave, from the first `size` bytes of an open file. Such a map must not be changed. */
   static read(file: number, size: number): DiskMap {
@@ -125,10 +127,13 @@ export class DiskMap implements ByteMap {
   }
 
   #entryAt(position: number): { key: string; start: number; length: number } {
+    if (position === this.#last.position) return this.#last
     const [bytes, at] = this.#locate(position, HEADER_BYTES)
     const [keyBytes, length] = [bytes.readUInt32LE(at), bytes.readUInt32LE(at + 4)]
     const [text, from] = this.#locate(position + HEADER_BYTES, keyBytes)
-    return { key: text.toString('utf8', from, from + keyBytes), start: position + HEADER_BYTES + keyBytes, length }
+    const key = text.toString('utf8', from, from + keyBytes)
+    this.#last = { position, key, start: position + HEADER_BYTES + keyBytes, length }
+    return this.#last
   }
 
   #read(position: number, length: number): Buffer {

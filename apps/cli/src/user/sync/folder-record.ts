@@ -5,8 +5,7 @@ import { mkdir } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { dirname, isAbsolute, join } from 'node:path'
 import { crc32 } from 'node:zlib'
-import { CID } from 'multiformats/cid'
-import type { Link } from '#dag'
+import { cidFromBytes, type Link } from '#dag'
 import type { Path } from '../disk/tree-writer.ts'
 import { toFailure } from '../failure.ts'
 import { writeWhole } from '../files.ts'
@@ -87,15 +86,17 @@ export class FolderRecord {
   file(path: Path): RecordedFile | undefined {
     const bytes = this.#entries.get(path.join('/'))
     if (!bytes || bytes.length < CID_OFFSET) return undefined
-    const number = (index: number): number => bytes.readDoubleLE(8 * index)
+    const view = new DataView(bytes.buffer, bytes.byteOffset)
+    const number = (index: number): number => view.getFloat64(8 * index, true)
     const stamp = { size: number(0), mtimeMs: number(1), ctimeMs: number(2), ino: number(3) }
-    return { cid: CID.decode(bytes.subarray(CID_OFFSET)), dagSize: number(4), stamp, isSettled: bytes[40] === 1 }
+    return { cid: cidFromBytes(bytes.subarray(CID_OFFSET)), dagSize: number(4), stamp, isSettled: bytes[40] === 1 }
   }
 
   setFile(path: Path, { cid, dagSize, stamp, isSettled }: RecordedFile): void {
     const bytes = Buffer.allocUnsafe(CID_OFFSET + cid.bytes.length)
-    for (const [index, field] of STAMP_FIELDS.entries()) bytes.writeDoubleLE(stamp[field], 8 * index)
-    bytes.writeDoubleLE(dagSize, 32)
+    const view = new DataView(bytes.buffer, bytes.byteOffset)
+    const numbers = [stamp.size, stamp.mtimeMs, stamp.ctimeMs, stamp.ino, dagSize]
+    numbers.forEach((number, index) => void view.setFloat64(8 * index, number, true))
     bytes[40] = Number(isSettled)
     bytes.set(cid.bytes, CID_OFFSET)
     this.#entries.set(path.join('/'), bytes)

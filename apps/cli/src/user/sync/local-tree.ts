@@ -1,5 +1,5 @@
 // A folder on disk, in the form that `packVersion` takes. No symbolic link in it is followed.
-import { type Dirent, lstatSync, opendirSync, readlinkSync } from 'node:fs'
+import { type Dirent, lstatSync, readdirSync, readlinkSync } from 'node:fs'
 import { sep } from 'node:path'
 import type { Link, VersionNode } from '#dag'
 import { fileBlob } from '../disk/file-blob.ts'
@@ -19,6 +19,8 @@ export interface Filter {
 
 type StampedNode = VersionNode & Partial<Pick<RecordedFile, 'stamp' | 'isSettled'>>
 
+const ENTRIES_PER_PAUSE = 256
+
 const kindOf = (entry: Dirent): Kind =>
   entry.isDirectory() ? 'folder' : entry.isFile() || entry.isSymbolicLink() ? 'file' : 'special'
 
@@ -26,15 +28,15 @@ const kindOf = (entry: Dirent): Kind =>
 class Entry {
   readonly name: string
   readonly kind: Kind
-  readonly #open: (name: string) => Promise<VersionNode>
+  readonly #open: (name: string) => VersionNode | Promise<VersionNode>
 
-  constructor(entry: Dirent, open: (name: string) => Promise<VersionNode>) {
+  constructor(entry: Dirent, open: (name: string) => VersionNode | Promise<VersionNode>) {
     this.name = entry.name
     this.kind = kindOf(entry)
     this.#open = open
   }
 
-  open(): Promise<VersionNode> {
+  open(): VersionNode | Promise<VersionNode> {
     return this.#open(this.name)
   }
 }
@@ -46,6 +48,7 @@ export class LocalTree {
   readonly before: FolderRecord
   /** What is there now, as far as it has been packed. */
   readonly now = new FolderRecord()
+  #opened = 0
 
   constructor(top: string) {
     this.top = top
@@ -84,18 +87,12 @@ export class LocalTree {
     }
   }
 
-  async #list(folder: Path, useCache: boolean, above?: Filter): Promise<Entry[]> {
-    const open = async (name: string): Promise<VersionNode> => {
-      await pauseNowAndThen()
-      return this.open([...folder, name], useCache, filter)
+  #list(folder: Path, useCache: boolean, above?: Filter): Entry[] {
+    const open = (name: string): VersionNode | Promise<VersionNode> => {
+      const node = () => this.open([...folder, name], useCache, filter)
+      return ++this.#opened % ENTRIES_PER_PAUSE === 0 ? pauseNowAndThen().then(node) : node()
     }
-    const entries: Entry[] = []
-    const listing = opendirSync(this.onDisk(folder), { bufferSize: 256 })
-    try {
-      for (let entry = listing.readSync(); entry; entry = listing.readSync()) entries.push(new Entry(entry, open))
-    } finally {
-      listing.closeSync()
-    }
+    const entries = readdirSync(this.onDisk(folder), { withFileTypes: true }).map((entry) => new Entry(entry, open))
     const filter = above?.enter(folder, entries)
     return filter ? entries.filter(({ name, kind }) => filter.keeps([...folder, name], kind)) : entries
   }

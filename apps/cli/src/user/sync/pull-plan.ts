@@ -1,8 +1,8 @@
 // Works out what makes a folder equal to a version, and which files that would lose. It changes nothing.
 import { lstatSync, readdirSync, realpathSync } from 'node:fs'
 import { basename } from 'node:path'
-import { CID } from 'multiformats/cid'
-import { diffTrees, type TreeChange } from '#dag'
+import type { CID } from 'multiformats/cid'
+import { cidFromBytes, diffTrees, type TreeChange } from '#dag'
 import { pauseNowAndThen } from '../disk/pause.ts'
 import { isUnsafeHere, type Path, refusePath } from '../disk/tree-writer.ts'
 import type { BlockStore } from './block-store.ts'
@@ -29,7 +29,7 @@ export class Steps {
   *[Symbol.iterator](): Generator<Step> {
     for (let index = 0; index < this.length; index++) {
       const [action, cid, ...path] = String(this.#map.get(String(index))).split('\0')
-      yield (cid ? { action, path, cid: CID.decode(Buffer.from(cid, 'base64')) } : { action, path }) as Step
+      yield (cid ? { action, path, cid: cidFromBytes(Buffer.from(cid, 'base64')) } : { action, path }) as Step
     }
   }
 }
