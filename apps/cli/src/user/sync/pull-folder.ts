@@ -51,9 +51,9 @@ class Conflicts {
 }
 
 async function pull(terminal: Terminal, version: VersionReader, reference: Reference, folder: string, force: boolean) {
-  const present = await orMissing(stat(folder))
+  const present = await orMissing(stat(resolve(folder)))
   if (present && !present.isDirectory()) throw new Failure('file', `${folder} is not a folder.`)
-  const tree = new LocalTree(present ? await realpath(folder) : resolve(folder))
+  const tree = new LocalTree(present ? await realpath(resolve(folder)) : resolve(folder))
   const store = new BlockStore(tree, version)
   const conflicts = new Conflicts(terminal)
   const plan = new PullPlan(tree, store, (path) => force || conflicts.add(path))
@@ -84,7 +84,7 @@ async function pull(terminal: Terminal, version: VersionReader, reference: Refer
       await applyPlan(tree, plan, staging, store)
     })
   }
-  await tree.now.save(terminal, await realpath(folder))
+  await tree.now.save(terminal, await realpath(tree.top))
   return { received: store.received, changes }
 }
 
