@@ -79,7 +79,7 @@ describe.runIf(hasKubo())('with Kubo', () => {
 
   test('ls shows a failed pin with its cause, and rm removes it', async () => {
     const git = 'baf4bcfgio3hovkftaer3yx6jsnm6navhg4yimwi'
-    expect(await reader.shell(`carport add ${git} --name repo || echo exit $?`)).toMatch(/git-raw.*\nexit 1/s)
+    expect(await reader.shell(`carport add ${git} --name repo || echo exit $?`)).toMatch(/git-raw.*\nexit 4/s)
     expect(await reader.shell('carport ls')).toMatch(/\(pin failed\) repo\n {2}The block .* git-raw/)
     expect(await reader.shell('carport rm repo; carport ls repo')).toMatch(/Removed the pin.*\nNo name contains/)
   })

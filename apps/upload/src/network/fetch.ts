@@ -63,7 +63,9 @@ async function watch(
     if (car.size > size) [size, progressed] = [car.size, now()]
 
     const problems = blocks.problems().slice(0, 3).join(' ')
-    if (blocks.missing && now() - progressed >= network.fetchTimeout) {
+    // The timeout may have passed while the pin was waiting or the service was down, so a run first gets its turn.
+    const hasHadTurn = now() - began >= Math.min(STALLED_TURN + extra, network.fetchTimeout)
+    if (blocks.missing && hasHadTurn && now() - progressed >= network.fetchTimeout) {
       const timeout = `${network.fetchTimeout / SECOND} seconds (CARPORT_FETCH_TIMEOUT)`
       throw new PinFailed(
         `No peer sent the block ${blocks.missing} within the timeout of ${timeout}. ${problems}`.trim(),

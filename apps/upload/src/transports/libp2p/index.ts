@@ -27,7 +27,8 @@ export type PeerDeps = UploadProtocolDeps &
   >
 
 const UPLOAD_STREAMS = 32
-const BITSWAP_STREAMS = 8
+/** Kubo opens a stream for each message of blocks, so a node that fetches must take more. */
+const BITSWAP_STREAMS = { serving: 8, fetching: 48 }
 /** What a peer that the service fetches from may send ahead on a stream. */
 const FETCH_WINDOW = 4 * 1024 * 1024
 
@@ -99,7 +100,9 @@ export async function startLibp2p(deps: PeerDeps): Promise<Peer> {
   const bitswap = framed(createBitswap({ sources, fetcher, log, cpu, idleTimeout }))
   for (const each of sources || fetcher ? nodes : []) {
     fetcher?.attach(each)
-    await each.handle(BITSWAP_PROTOCOLS, bitswap, { maxInboundStreams: BITSWAP_STREAMS })
+    await each.handle(BITSWAP_PROTOCOLS, bitswap, {
+      maxInboundStreams: BITSWAP_STREAMS[fetcher ? 'fetching' : 'serving'],
+    })
   }
 
   const stop = async (): Promise<void> => void (await Promise.all(nodes.map((each) => each.stop())))

@@ -17,13 +17,16 @@ const REACHES = {
 
 const FOR_ITEMS: Record<string, Ability[]> = {
   'Add files': ['store/add'],
-  'Pin from IPFS': ['pin'],
   'List files': ['store/list', 'store/get'],
   'Remove files': ['store/remove'],
   'Read private files': ['account/read'],
   'Make share links': ['account/share'],
 }
-const FOR_ACCOUNT: Record<string, Ability[]> = { ...FOR_ITEMS, 'Read the activity': ['account/events'] }
+const FOR_ACCOUNT: Record<string, Ability[]> = {
+  ...FOR_ITEMS,
+  'Pin from IPFS': ['pin'],
+  'Read the activity': ['account/events'],
+}
 const FOR_PROJECT: Record<string, Ability[]> = { 'Push versions': ['push'], 'Pull versions': ['pull'] }
 const CHOICES = { own: FOR_ITEMS, account: FOR_ACCOUNT, project: FOR_PROJECT }
 
