@@ -25,6 +25,7 @@ export function accountLines(account: AccountReport): string[] {
   return [
     ...formatTable([
       ['Account', `${as}${blocked ? ' (blocked)' : ''}`],
+      ...(account.erased === undefined ? [] : [['Deleted', `by its owner; erased on ${formatTime(account.erased)}`]]),
       ['Created', formatTime(account.created)],
       ['Quota', `${formatSize(limit)}${ownQuota ? '' : ' (the default)'}`],
       ['Used', `${formatSize(used - projectBytes)} in ${plural(stored, 'CAR')}`],

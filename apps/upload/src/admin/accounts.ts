@@ -9,6 +9,8 @@ import { projectUsage } from './project-reports.ts'
 import type { AccountUsage } from './usage-report.ts'
 
 export interface AccountReport extends AccountUsage {
+  /** If its owner has deleted it: when it will be erased. */
+  erased?: number
   /** False if the limit follows the setting. */
   ownQuota: boolean
   /** CARs that are stored, and that wait for their bytes. */
@@ -44,9 +46,11 @@ export async function describeAccount({ database, policy, now }: AdminDeps, id: 
   const [open] = await sql<[{ shares: number }]>`
     select count(*) as shares from upload.shares where account = ${id} and kind = 'share' and expires > ${now()}`
   const own = await orm.select().from(keys).where(eq(keys.account, id)).orderBy(keys.identified)
+  const [deletion] = await sql<{ erased: number }[]>`select erased from upload.account_deletions where account = ${id}`
   const { identity: as, created, blocked, used, reserved, pending, quota } = account
   return {
     ...{ as, created, blocked, used, reserved, pending },
+    ...deletion,
     ...counts,
     ...projects,
     ...open,

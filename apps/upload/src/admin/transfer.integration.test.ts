@@ -3,9 +3,19 @@ import { expect, test } from 'vitest'
 import { DAY } from '#protocol'
 import { carOf, rawBlock } from '#test/cars'
 import { content, contentOf, newKey } from '#test/keys'
+import { pinningClient } from '#test/pins'
 import { newProject, projectOf } from '#test/projects'
 import { testUpload } from '#test/upload'
-import { deleteAccount, findAccount, setAccountBlocked, setQuota, transferAccount } from './index.ts'
+import {
+  checkIndex,
+  checkUsage,
+  deleteAccount,
+  Findings,
+  findAccount,
+  setAccountBlocked,
+  setQuota,
+  transferAccount,
+} from './index.ts'
 
 async function leaving() {
   const upload = await testUpload()
@@ -13,11 +23,18 @@ async function leaving() {
   const [from, to] = await Promise.all([leaver, heir].map(async ({ as }) => (await findAccount(upload.deps, as)).id))
   const transfer = (project = undefined) => transferAccount(upload.deps, { from, to, project })
   const itemsOf = async (user) => (await user.run('account/list')).items.map(({ with: _, ...item }) => item)
-  return { ...upload, leaver, heir, from, to, transfer, itemsOf }
+  async function faults() {
+    const findings = new Findings()
+    await checkUsage(upload.deps, findings)
+    await checkIndex(upload.deps, findings)
+    return findings.faults
+  }
+  return { ...upload, faults, leaver, heir, from, to, transfer, itemsOf }
 }
 
 test('items of all devices move with their names, dates, meta and visibility, and open without a gap', async () => {
-  const { leaver, heir, from, transfer, itemsOf, join, clock, deps, url, runJobs, token, invoke } = await leaving()
+  const { leaver, heir, from, transfer, itemsOf, join, clock, deps, url, runJobs, token, invoke, faults } =
+    await leaving()
   const block = rawBlock(randomBytes(100))
   const open = await leaver.store(contentOf(carOf(block)), { name: 'open', meta: { a: 'b' } })
   clock.advance(1000)
@@ -37,7 +54,7 @@ test('items of all devices move with their names, dates, meta and visibility, an
   await deleteAccount(deps, from)
   clock.advance(2 * DAY)
   await runJobs()
-  expect(await status()).toBe(200)
+  expect([await status(), await faults()]).toEqual([200, []])
 })
 
 test('what the heir holds, uploads or has removed already is charged once, and what was public stays so', async () => {
@@ -108,4 +125,18 @@ test('a transfer that fails at its very end has moved nothing', async () => {
   await sql`alter table upload.events add constraint fault check (type <> 'project.transferred')`
   await expect(transfer()).rejects.toThrow('fault')
   expect([(await itemsOf(leaver)).length, await heir.info()]).toMatchObject([1, { used: 0, keys: [{}] }])
+})
+
+test('a finished pin goes with its item, and the heir can remove both', async () => {
+  const world = await leaving()
+  const { leaver, heir, transfer, itemsOf, join, service } = world
+  service.start()
+  const block = rawBlock(randomBytes(100))
+  await (await join()).store(contentOf(carOf(block)))
+  const [old, inherited] = [await pinningClient(world, leaver), await pinningClient(world, heir)]
+  const pin = await old.pinned(String(block.cid), { name: 'film' })
+  await transfer()
+  expect([await old.get(pin), await inherited.get(pin)]).toMatchObject([{ http: 404 }, { status: 'pinned' }])
+  await inherited.remove(pin)
+  expect(await itemsOf(heir)).toEqual([])
 })

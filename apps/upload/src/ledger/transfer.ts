@@ -5,7 +5,7 @@ import { advisoryLock } from './block-quota.ts'
 import { earliestListing, purge, relabel, setItem } from './holdings.ts'
 import { loadState } from './load.ts'
 import type { Policy } from './policy.ts'
-import { type Holding, OWNER } from './rows.ts'
+import type { Holding } from './rows.ts'
 import { saveState } from './save.ts'
 import type { LedgerState } from './state.ts'
 
@@ -40,13 +40,12 @@ export async function measureItems(sql: Queryable, parties: Parties) {
 function handOver(state: LedgerState, source: Holding, target: Holding, key: number): void {
   const { item } = source
   if (!item) return
-  const { size, stored } = item
   if (!target.item) {
     const { name, added } = earliestListing(item)
     const listings = new Map([[key, { seq: null, name, added }]])
     const additions = item.additions.map((addition) => ({ ...addition, seq: null }))
-    state.emit(target, 'item.added', BY_OPERATOR, { name, size, private: item.private })
-    setItem(state, target, { uploader: OWNER, size, stored, private: item.private, budgets: [], listings, additions })
+    state.emit(target, 'item.added', BY_OPERATOR, { name, size: item.size, private: item.private })
+    setItem(state, target, { ...item, budgets: [], listings, additions })
   } else if (target.item.private && !item.private) {
     state.emit(target, 'item.updated', BY_OPERATOR, { private: false })
     relabel(state, target, { private: false })

@@ -39,7 +39,7 @@ const isEntry = (entry: Partial<ItemEntry> | null): boolean =>
 
 function parse(text: string): Pick<Manifest, 'key' | 'items'> | undefined {
   try {
-    const { format, key, items } = JSON.parse(text)
+    const { format, key, items } = JSON.parse(text.replace(/^\ufeff/, ''))
     return format === FORMAT && items.every(isEntry) ? { key, items } : undefined
   } catch {
     return undefined

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import { contentLink, DAY, HOUR, sha256 } from '#protocol'
 import { carOf, rawBlock } from '#test/cars'
 import { newKey } from '#test/keys'
+import { newProject } from '#test/projects'
 import { testUpload } from '#test/upload'
 import { eraseWorker } from '../../admin/erase-job.ts'
 
@@ -90,12 +91,15 @@ test('a new sign-in can cancel, and neither confirmation nor cancellation can be
 test('after the trash period the account is erased, and its address starts afresh', async () => {
   const { alice, remove, clock, erase, join, sql } = await deleting()
   await alice.store()
+  await (await newProject(alice)).push({ 'a.txt': 'a' })
   await remove()
   clock.advance(7 * DAY)
   expect(await alice.run('account/reactivate')).toMatchObject({ can: 'error/conflict' })
   await erase()
   expect(await alice.info()).toMatchObject({ can: 'error/not-identified' })
-  expect(await sql`select from upload.holdings union all select from upload.account_deletions`).toHaveLength(0)
+  expect(
+    await sql`select from upload.holdings union all select from upload.projects union all select from upload.account_deletions`,
+  ).toHaveLength(0)
   expect(await (await join(alice.as)).info()).toMatchObject({ used: 0, keys: [{}] })
 })
 
