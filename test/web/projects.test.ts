@@ -13,6 +13,7 @@ import {
   drop,
   file,
   heading,
+  holdUploads,
   link,
   look,
   newAddress,
@@ -249,8 +250,16 @@ describe.runIf(hasChromium())('projects', () => {
     await page.getByLabel('Can write').check()
     await agree(page, 'Save')
     await lookAgain()
+    const stalled = await holdUploads(his)
     await choose(his, file('b.csv', '3,4'))
     await agree(his, 'Upload')
+    await expect.poll(stalled.count).toBe(1)
+    await look(his, 'project-stalled')
+    await button(his, 'Cancel: b.csv to survey').click()
+    await expect.poll(async () => (await laptop.account()).reserved).toBe(0)
+    stalled.end()
+    expect(await laptop.projects.get(id)).toMatchObject({ version: 1 })
+    await button(his, 'Retry: b.csv to survey').click()
     await link(his, 'b.csv').waitFor()
     await link(page, 'History').click()
     await version(page, 2).getByText(bob).waitFor()
