@@ -11,7 +11,7 @@ export const MAX_CHUNK_BYTES = 1024 * 1024
 const STRICT_MASK = -1 << (32 - 18)
 const LOOSE_MASK = -1 << (32 - 16)
 
-/** For each byte, the first four bytes of its SHA-256, big-endian. As a constant it makes `nextCut` twice as fast. */
+/** For each byte, the first four bytes of its SHA-256, big-endian. */
 const GEAR = new Int32Array(256)
 
 /** It is filled on first use, since most commands cut nothing. */
