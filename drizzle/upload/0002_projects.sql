@@ -268,6 +268,7 @@ ALTER TABLE "upload"."delegations" ADD COLUMN "pool" text;--> statement-breakpoi
 ALTER TABLE "upload"."shares" ADD COLUMN "project" bigint;--> statement-breakpoint
 ALTER TABLE "upload"."shares" ADD COLUMN "version" integer;--> statement-breakpoint
 ALTER TABLE "upload"."shares" ADD COLUMN "path" text;--> statement-breakpoint
+ALTER TABLE "upload"."shares" ADD COLUMN "own" text;--> statement-breakpoint
 ALTER TABLE "upload"."trash" ADD COLUMN "seq" bigint;--> statement-breakpoint
 ALTER TABLE "upload"."trash" ADD COLUMN "stored" bigint DEFAULT 0 NOT NULL;--> statement-breakpoint
 ALTER TABLE "upload"."trash" ADD COLUMN "kept_until" bigint DEFAULT 0 NOT NULL;--> statement-breakpoint

@@ -103,6 +103,17 @@ test("a visitor who makes tokens cannot use up the backend's limit", async () =>
   expect(await mint(backend)).toMatchObject({ http: 201 })
 })
 
+test('a token that would outlast one above it is not recorded', async () => {
+  const upload = await setUp()
+  const { backend, mint, clock } = upload
+  const outlasting = await tokenOf(upload, backend, [{ can: 'store/add', size: 1 }], { expires: clock.time + 2 * DAY })
+  expect(await mint(outlasting, { size: 1, lifetime: 2 * 86_400 })).toMatchObject({
+    http: 403,
+    message: expect.stringContaining('cannot outlast'),
+  })
+  expect(await mint(outlasting, { size: 1 })).toMatchObject({ http: 201 })
+})
+
 test('GraphQL takes meta as a literal and as a variable, and reads events', async () => {
   const upload = await setUp()
   const { backend, put, url, owner } = upload

@@ -13,6 +13,8 @@ export interface NewShare {
   expires: number
   /** The tokens that authorised it. */
   path: Link[]
+  /** That of the maker's `Reach`. */
+  own?: string
 }
 
 export interface OpenShare {
@@ -51,11 +53,11 @@ export function isOpen(sql: Sql | Connection, now: number) {
 
 /** The secret of a new link, unless the account does not hold the CAR. A Remove waits for this, and then ends it. */
 export async function insertShare(sql: Sql | Connection, share: NewShare): Promise<string | undefined> {
-  const { account, digest, kind, created, expires, path } = share
+  const { account, digest, kind, created, expires, path, own } = share
   const secret = newSecret()
   const { count } = await sql`
-    insert into upload.shares (id, account, digest, kind, created, expires, tokens, issuers)
-    select ${shareId(secret)}, account, digest, ${kind}, ${created}, ${expires},
+    insert into upload.shares (id, account, digest, kind, created, expires, own, tokens, issuers)
+    select ${shareId(secret)}, account, digest, ${kind}, ${created}, ${expires}, ${own ?? null}::text,
       ${columnOf(path, 'identity')}::text::text[], ${columnOf(path, 'issuer')}::text::text[]
     from upload.holdings where digest = decode(${digest}, 'hex') and account = ${account} and upload is null
     limit 1 for key share`
@@ -81,13 +83,11 @@ export async function findShare({ sql }: Database, secret: string, now: number):
   if (!isSecret(secret)) return undefined
   const [found] = await sql<OpenShare[]>`
     select s.account, encode(s.digest, 'hex') as digest, c.size, c.blob,
-      (select name from (
-        (select name, 1 as rank from upload.additions d
-          where d.digest = s.digest and d.account = s.account and own and not pending and d.tokens && s.tokens
-          order by array_position(s.tokens, uploader) desc nulls last, added limit 1)
-        union all
-        (select name, 2 from upload.holdings h where h.digest = s.digest and h.account = s.account order by added limit 1)
-      ) names order by rank limit 1),
+      case when s.own is null
+        then (select name from upload.holdings h where h.digest = s.digest and h.account = s.account order by added limit 1)
+        else (select name from upload.additions d
+          where d.digest = s.digest and d.account = s.account and not pending and s.own = any(d.tokens) order by added limit 1)
+      end as name,
       exists (select from upload.blocked_contents b where b.digest = s.digest) as blocked
     from upload.shares s join upload.contents c using (digest) join upload.accounts a on a.id = s.account
     where s.id = ${shareId(secret)} and not a.blocked and ${isActive(sql, sql`a.id`)} and ${isOpen(sql, now)}`

@@ -67,12 +67,23 @@ export function joinItem(
 }
 
 /** Takes some additions off an item that has others. What the item had from them passes to the earliest that stays. */
-export function leaveItem(state: LedgerState, holding: Holding, leaving: readonly Addition[]): void {
+export function leaveItem(
+  state: LedgerState,
+  holding: Holding,
+  leaving: readonly Addition[],
+  by: string | number,
+): void {
   const { item } = holding
   const staying = item?.additions.filter((addition) => !leaving.includes(addition)) ?? []
   const [heir] = staying
   if (!item || !heir) return
   const storer = leaving.find(({ uploader }) => uploader === item.uploader)
+  for (const { name, meta } of leaving) state.emit(holding, 'item.removed', by, { name, meta, kept: true })
+  state.changed.itemsLeft.push({
+    account: holding.account.id,
+    digest: holding.digest,
+    hasNewUploader: storer !== undefined,
+  })
   const isChargedBy = (additions: readonly Addition[], { identity }: Budget): boolean =>
     additions.some(({ tokens }) => tokens.includes(identity))
   state.update(holding, () => {

@@ -124,6 +124,14 @@ function statementsOf(tx: Connection, state: LedgerState) {
     replacing as (update upload.pins p set replaced = null from t where p.replaced = t.digest and p.account = t.account)
     delete from upload.pins p using t where p.digest = t.digest and p.account = t.account and status = 'pinned'`,
   )
+  // An item that has passed to another uploader must outlast the pins of the first.
+  write(
+    changed.itemsLeft.filter(({ hasNewUploader }) => hasNewUploader),
+    (json) => tx`
+    update upload.pins p set made_item = made_item and p.digest is distinct from t.digest, replaced = nullif(replaced, t.digest)
+    from (select account, decode(digest, 'hex') as digest from json_to_recordset(${json}::text::json) t(account uuid, digest text)) t
+    where p.account = t.account and (p.digest = t.digest or p.replaced = t.digest)`,
+  )
   const published = policy.announces ? contents.filter(isPublic).map(({ digest }) => digest) : []
   write(published, () => announceSoon(tx, 'item', published))
   write(
@@ -186,6 +194,15 @@ function statementsOf(tx: Connection, state: LedgerState) {
     where a.id = t.id`,
   )
   statements.push(...additionWrites(tx, state))
+  // The links of a token of scope `own` end with its reach, also where others keep the item.
+  write(
+    changed.itemsLeft,
+    (json) => tx`
+    delete from upload.shares s using json_to_recordset(${json}::text::json) t(account uuid, digest text)
+    where s.account = t.account and s.digest = decode(t.digest, 'hex') and s.own is not null and not exists (
+      select from upload.additions a
+      where a.digest = s.digest and a.account = s.account and not a.pending and s.own = any(a.tokens))`,
+  )
   if (changed.events.length > 0) statements.push(recordEvents(tx, now, changed.events))
   return statements
 }

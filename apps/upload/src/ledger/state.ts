@@ -37,6 +37,8 @@ export class LedgerState {
     budgets: new Set<Budget>(),
     itemsAdded: [] as Target[],
     itemsRemoved: [] as Target[],
+    /** Items that have lost additions and stay. `hasNewUploader` if the one that stored the item is among those lost. */
+    itemsLeft: [] as (Target & { hasNewUploader: boolean })[],
     blobsKept: [] as string[],
     blobsReplaced: [] as string[],
   }

@@ -75,10 +75,12 @@ export function removeAdditions(state: LedgerState, holding: Holding, tokens: re
   const { item } = holding
   const leaving = item?.additions.filter((addition) => isUnder(addition, tokens)) ?? []
   if (!item || leaving.length === 0) return
-  const kept = leaving.length < item.additions.length
-  for (const { name, meta } of leaving) state.emit(holding, 'item.removed', by, { name, meta, ...(kept && { kept }) })
-  if (kept) leaveItem(state, holding, leaving)
-  else for (const key of [...item.listings.keys()]) unlist(state, holding, key)
+  if (leaving.length < item.additions.length) {
+    leaveItem(state, holding, leaving, by)
+    return
+  }
+  for (const { name, meta } of leaving) state.emit(holding, 'item.removed', by, { name, meta })
+  for (const key of [...item.listings.keys()]) unlist(state, holding, key)
 }
 
 /** The trash entry, if it can still be restored. */

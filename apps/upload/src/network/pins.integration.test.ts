@@ -49,6 +49,17 @@ test("the item gets the pin's meta and its token's, and stays if someone else ha
   expect([await names(alice), (await alice.run('account/list', { meta })).items]).toEqual([['film'], []])
   const { items } = await alice.run('account/events')
   expect(items.filter(({ pin }) => pin).map(({ type }) => type)).toEqual(['pin.added', 'pin.pinned', 'pin.removed'])
+  expect(items.filter(({ type }) => type === 'item.removed')).toMatchObject([{ name: 'film', meta, kept: true }])
+})
+
+test("a pin whose token's addition has been removed takes nothing from the others", async () => {
+  const { alice, names, publish, pins } = await setUp()
+  const { cid, car } = await publish()
+  const pin = await pins.pinned(cid, { name: 'film' })
+  await alice.add(car, { name: 'mine' })
+  await alice.run('store/remove', { link: car.link, token: pins.proof.cid })
+  expect(await pins.remove(pin)).toEqual({ http: 202 })
+  expect(await names(alice)).toEqual(['mine'])
 })
 
 test('an item that was there before stays, and removing an item ends its pins', async () => {

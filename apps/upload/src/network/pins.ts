@@ -159,7 +159,7 @@ export async function releaseItem(
   const { item } = holding
   if (count > 0 || !item) return
   const own = item.additions.filter(({ uploader }) => uploader === item.uploader)
-  if (own.length < item.additions.length) leaveItem(state, holding, own)
+  if (own.length < item.additions.length) leaveItem(state, holding, own, by)
   else for (const key of [...item.listings.keys()]) removeFromKey(state, holding, key, by)
 }
 
@@ -200,9 +200,11 @@ export function completePin(deps: PinDeps, given: PinRow, digest: string): Promi
     const { item } = holdingOf(state, pin, digest)
     if (!item || item.private) return false
     await freeFetch(state, tx, pin)
+    // Another uploader may have stored the same CAR first.
+    const madeItem = pin.madeItem && pin.digest === digest && item.uploader === pin.requester.uploader
     await tx`
       update upload.pins set status = 'pinned', cause = null, size = ${item.size}, digest = decode(${digest}, 'hex'),
-        made_item = ${pin.madeItem && pin.digest === digest}, replaced = null
+        made_item = ${madeItem}, replaced = null
       where id = ${pin.id}`
     if (pin.replaced) await releaseItem(state, tx, pin, pin.replaced)
     await recordPinEvent(tx, state, pin, 'pin.pinned')

@@ -57,6 +57,8 @@ export const shares = upload.table(
     /** The identities, in hex, and the issuers of the path of tokens that made it. */
     tokens: text('tokens').array().notNull(),
     issuers: text('issuers').array().notNull(),
+    /** The identity of its maker's lowest delegation of scope `own`. It ends with the last addition under that one. */
+    own: text('own'),
   },
   (t) => [
     index('shares_account').on(t.account, t.kind, t.seq),

@@ -35,6 +35,10 @@ function parentsOf({ op, context }: Call<Subdelegate>, link: Link, terms: Terms,
   const parents = verdict.proofs.filter(([{ ucan }]) => !auth.serviceDids.has(ucan.issuer))
   if (parents.length === 0)
     return refuse('invalid', op, 'A key of the account records its delegations with account/delegate.')
+  // Its record counts against the limit until it expires, which must not be long after the visitor who made it has gone.
+  const { expires = Number.POSITIVE_INFINITY } = link.ucan
+  if (parents.some(([{ ucan }]) => ucan.expires !== undefined && ucan.expires < expires))
+    return refuse('unauthorized', op, 'A token cannot outlast one above it. Give it a shorter lifetime.')
   if (scopeOf(terms) === 'account' && !reachOf(parents, terms.can).account) {
     return refuse('unauthorized', op, `Only a token of the scope "account" can pass that scope on.`)
   }

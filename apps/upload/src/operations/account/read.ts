@@ -27,7 +27,7 @@ async function handle(
   await deps.uploads.settle([{ account, digest }])
   if (!(await isWithinReach(sql, call, { account, digest }))) return notHeld(op)
 
-  const secret = await insertShare(sql, { account, digest, ...terms })
+  const secret = await insertShare(sql, { account, digest, own: call.reach.own, ...terms })
   if (!secret) return notHeld(op)
   await trimReadLinks(deps, account, terms.kind)
   const description = (await deps.index.describe(account, [digest])).get(digest)

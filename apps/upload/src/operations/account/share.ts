@@ -32,7 +32,7 @@ async function handle(
     if (!(await isWithinReach(tx, call, { account, digest }))) return notHeld(op)
     const refusal = await refusalOfShareLimit(deps, tx, op, account)
     if (refusal) return refusal
-    const secret = await insertShare(tx, { account, digest, ...terms })
+    const secret = await insertShare(tx, { account, digest, own: call.reach.own, ...terms })
     if (!secret) return notHeld(op)
     const id = shareId(secret)
     const { item } = state.find({ account, digest }) ?? {}

@@ -168,3 +168,18 @@ test('only so many tokens can have added one item', async () => {
   expect(await (await token({ scope: 'own' })).add(car)).toMatchObject({ can: 'error/too-large' })
   expect(await (await token({})).add(car)).toMatchObject({ can: 'ok/add' })
 })
+
+test("a visitor's links never show another's name, and end with its addition", async () => {
+  const { owner, token, database, clock } = await setUp()
+  const backend = await token({ scope: 'own' })
+  const [ann, bob] = [await token({ scope: 'own' }, backend), await token({ scope: 'own' }, backend)]
+  const car = await ann.store(content(), { name: 'ann', private: true })
+  await (await token({}, bob)).store(car, { name: 'bob' })
+  const secrets = []
+  for (const who of [owner, ann, bob])
+    secrets.push((await who.run('account/share', { link: car.link })).url.split('/')[4])
+  const shown = () => Promise.all(secrets.map(async (secret) => (await findShare(database, secret, clock.time))?.name))
+  expect(await shown()).toEqual(['ann', 'ann', 'bob'])
+  await bob.remove(car)
+  expect(await shown()).toEqual(['ann', 'ann', undefined])
+})
