@@ -65,6 +65,7 @@ export function listAccess(sql: Queryable, account: string, page: { before: numb
     union
     (select p.* from upload.project_members m join upload.projects p on p.seq = m.project
       where m.identity = (select identity from upload.accounts where id = ${account}) and ${listed()} and not ${removed}
+        and ${isActive(sql, sql`p.account`)}
       order by seq desc limit ${limit})`
   return select(sql, account, selection, limit)
 }

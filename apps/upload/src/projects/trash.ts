@@ -16,6 +16,8 @@ export async function removeVersion(
   const { trashedBytes } = await change.recount(root, 'remove')
   project.versions--
   change.record('project.removed', { version })
+  // Waste is tolerated in proportion to what the versions need, which is now less.
+  change.pruneAt(now)
   await tx.batch([
     tx`
       update upload.project_versions set removed = ${now}, trashed = ${now}, weight = ${trashedBytes},

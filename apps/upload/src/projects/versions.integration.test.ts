@@ -229,6 +229,38 @@ test('pruning writes a pack again without what no version needs, and deletes the
   expect(await textOf(`${url}/ipfs/${root}/small`)).toBe(kept.small)
 })
 
+test('a removal has the waste pruned that was tolerable beside the removed version', async () => {
+  const { join, clock, runJobs } = await testUpload()
+  const alice = await join()
+  const project = await newProject(alice)
+  const settle = async () => {
+    clock.advance(MINUTE)
+    await runJobs()
+  }
+  const [large, small] = [await treeOf({ a: randomBytes(300_000) }), { b: randomBytes(10_000) }]
+  await project.upload([...large.blocks, ...(await treeOf(randomBytes(50_000))).blocks])
+  await project.run('push', { root: large.root })
+  await project.push(small)
+  await settle()
+  expect((await alice.info()).used).toBeGreaterThan(360_000)
+  await project.run('remove', { version: 1 })
+  await settle()
+  expect((await alice.info()).used).toBeLessThan(1.5 * bytesInCar((await treeOf(small)).blocks))
+})
+
+test('a version that is restored is dropped again when it is too old to keep', async () => {
+  const { join, clock, runJobs } = await testUpload()
+  const project = await newProject(await join())
+  for (const a of ['1', '2', '3']) await project.push({ a })
+  await project.run('remove', { version: 1 })
+  await project.run('update', { keepAge: HOUR })
+  await project.run('restore', { version: 1 })
+  expect(await numbers(project)).toEqual([3, 2, 1])
+  clock.advance(HOUR)
+  await runJobs()
+  expect(await numbers(project)).toEqual([3, 2])
+})
+
 test('a thief cannot flush an old project out of the trash, and junk stays within the quota', async () => {
   const { join, clock, runJobs } = await testUpload({ quota: 100_000, gracePeriod: HOUR, trashPeriod: 7 * DAY })
   const alice = await join()

@@ -158,6 +158,19 @@ test('memberships follow a change of address, and end with the account', async (
   expect([await members(), await roleOf(await join(to))]).toEqual([[], undefined])
 })
 
+test('the projects of a deleted owner do not hide other shared projects from a page', async () => {
+  const { bob, add, join, send, confirm } = await group()
+  await add(bob.as)
+  const cat = await join()
+  for (const name of ['one', 'two']) {
+    const project = await newProject(cat, { name })
+    await project.push({ name })
+    await project.run('member/add', { as: bob.as })
+  }
+  await send(await confirm(cat.key, { can: 'confirm/delete', with: cat.did, as: cat.as }))
+  expect((await bob.run('project/list', { limit: 1 })).items).toMatchObject([{ name: 'data' }])
+})
+
 test("while an owner's account is being deleted, its projects are served to no one", async () => {
   const { ann, bob, data, his, add, roleOf, send, confirm, url } = await group()
   await add(bob.as, 'write')

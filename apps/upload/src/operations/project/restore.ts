@@ -1,5 +1,6 @@
 import { isRefusal, optional, type ProjectRestore, type Refusal, refuse } from '#protocol'
 import { freeBytes } from '../../ledger/quota.ts'
+import { applyRetention } from '../../projects/retention.ts'
 import { chargeOf, findVersion } from '../../projects/rows.ts'
 import type { ProjectChange } from '../../projects/transaction.ts'
 import { restoreProject, restoreVersion } from '../../projects/trash.ts'
@@ -35,6 +36,8 @@ async function apply(deps: Needs<'limits'>, change: ProjectChange, op: ProjectRe
   const before = chargeOf(change.project)
   const refusal = await bringBack(deps, change, op)
   if (refusal) return refusal
+  // What comes back starts to age again, and the job that drops old versions may have ended meanwhile.
+  if (change.project.keepAge !== null) await applyRetention(change)
   const { account } = await change.lockLedger()
   const needed = chargeOf(change.project) - before
   if (needed <= 0 || freeBytes(account) >= 0) return undefined
