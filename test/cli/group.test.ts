@@ -1,4 +1,4 @@
-import { readdirSync, rmSync, symlinkSync } from 'node:fs'
+import { readdirSync, rmSync, statSync, symlinkSync } from 'node:fs'
 import { beforeAll, expect, test } from 'vitest'
 import { newDevice } from '#test/device'
 import { newAddress, type RelayedStack, startRelayedStack } from '#test/users'
@@ -39,6 +39,8 @@ test('export writes twins apart, and a second run fetches only what is new or mi
   const fetched = (await device.json('export out')).filter(({ path, received }) => path && received > 0)
   expect(fetched.map(({ path }) => path).sort()).toEqual(['items/a (2).txt', 'items/new.txt'])
   expect(readdirSync(device.path('out')).sort()).toEqual(['items', 'manifest.json', 'projects'])
+  // The folder may have been there before, and be open to other users.
+  for (const name of readdirSync(device.path('out'))) expect(statSync(device.path(`out/${name}`)).mode & 0o077).toBe(0)
 
   device.write('other/manifest.json', '{"name": "an app"}')
   await device.fails('export other', 1, 'is not the manifest of an export')

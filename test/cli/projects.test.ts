@@ -115,6 +115,16 @@ test('pull never writes through a link, be it from a version or from the user', 
   ])
 })
 
+test('pull lets no version plant a Git hook, or a download to resume', async () => {
+  write('planted', { 'hooks/pre-commit': 'x' })
+  write('checkout', { '.git/HEAD': 'mine' })
+  await one('push planted hook/.git')
+  await one('push planted resume/.carport-0123456789abcdef-99')
+  await device.fails('pull hook checkout --force', 1, /would change a Git repository/)
+  await device.fails('pull resume checkout', 1, /name of an unfinished download/)
+  expect(treeOf('checkout')).toEqual({ '.git': { HEAD: 'mine' } })
+})
+
 test('a push and a pull that are killed resume, and later ones move only what changed', async () => {
   const table = randomBytes(40 * MiB)
   write('large', { table })

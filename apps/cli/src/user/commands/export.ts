@@ -38,6 +38,7 @@ const isCar = ({ root, name = '', unopenable }: Item): boolean =>
 async function exportProject(terminal: Terminal, { client, session }: Connection, folder: string, project: Project) {
   const { id, name, version, root, created, url } = project
   const path = `projects/${name}`
+  await mkdir(join(folder, 'projects'), { recursive: true, mode: 0o700 })
   const { received } = await pullFolder(terminal, session, parseReference(`${id}@${version}`), join(folder, path))
   terminal.print({ project: name, id, version, path, received }, ...(received > 0 ? [path] : []))
   const [members, domains] = await Promise.all([client.members.list(id), client.domains.list(id)])

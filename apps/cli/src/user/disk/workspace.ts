@@ -19,6 +19,9 @@ export interface Workspace {
   requireSpace(bytes: number): Promise<void>
 }
 
+/** Whether a folder of this name is taken for what an interrupted `pull` or `get` has left to resume from. */
+export const isWorkspaceName = (name: string): boolean => /^\.carport-[\da-f]{16}-\d+$/.test(name)
+
 function isRunning(pid: number): boolean {
   try {
     // In a container, each run may have the same number.

@@ -62,5 +62,5 @@ export async function earlierItems(folder: string, { keys }: Account): Promise<I
 
 export function writeManifest(folder: string, manifest: Manifest): Promise<void> {
   const text = JSON.stringify(JSON.parse(toJson({ format: FORMAT, ...manifest })), null, 2)
-  return writeWhole(manifestPath(folder), [Buffer.from(`${text}\n`)])
+  return writeWhole(manifestPath(folder), [Buffer.from(`${text}\n`)], 0o600)
 }

@@ -5,6 +5,7 @@ import type { CID } from 'multiformats/cid'
 import { cidFromBytes, diffTrees, type TreeChange } from '#dag'
 import { pauseNowAndThen } from '../disk/pause.ts'
 import { isUnsafeHere, type Path, refusePath } from '../disk/tree-writer.ts'
+import { isWorkspaceName } from '../disk/workspace.ts'
 import type { BlockStore } from './block-store.ts'
 import { DiskMap } from './disk-map.ts'
 import type { Filter, LocalTree } from './local-tree.ts'
@@ -84,8 +85,13 @@ export class PullPlan {
     const name = path.at(-1) ?? ''
     if (isUnsafeHere(name)) refusePath(path, 'is not a safe name')
     if (Buffer.byteLength(name) > MAX_NAME_BYTES) refusePath(path, 'is too long a name')
+    // The next pull would resume from it, and write through the links in it.
+    if (type === 'folder' && isWorkspaceName(name)) refusePath(path, 'has the name of an unfinished download')
     const cid = after as CID
     const present = isWithin(path, this.#emptied) ? undefined : this.#lookAt(path)
+    // A new file there, such as a hook, would conflict with nothing, and Git would run it without ever showing it.
+    if (present?.isDirectory() && name.toLowerCase() === '.git' && !this.#tree.before.knows(path))
+      refusePath(path, 'would change a Git repository that was never pushed or pulled. Pull into another folder')
     if (type === 'folder' && present?.isDirectory()) return this.#tree.now.setFolder(path)
     if (type === 'file' && (present?.isFile() || present?.isSymbolicLink())) {
       if ((await this.#store.scan(path)).cid.equals(cid)) return

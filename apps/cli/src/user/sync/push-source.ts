@@ -3,13 +3,12 @@ import { readFileSync, statSync } from 'node:fs'
 import { type Extent, IGNORE_FILE, IgnoreRules, type PushSource } from '#client/internal'
 import type { VersionNode } from '#dag'
 import type { Path } from '../disk/tree-writer.ts'
+import { isWorkspaceName } from '../disk/workspace.ts'
 import { plural } from '../format.ts'
 import { DiskMap } from './disk-map.ts'
 import { stateFolder } from './folder-record.ts'
 import type { Filter, Kind, LocalTree } from './local-tree.ts'
 
-/** What an interrupted `pull` or `get` leaves to resume from. */
-const WORKSPACE = /^\.carport-[\da-f]{16}-\d+$/
 const NAMED_PATHS = 5
 
 /** Counts paths, and keeps the first few. */
@@ -95,6 +94,6 @@ export class FolderSource implements PushSource {
   }
 
   #isOurs(path: Path, kind: Kind): boolean {
-    return kind === 'folder' && (WORKSPACE.test(path.at(-1) ?? '') || this.#tree.onDisk(path) === this.#stateFolder)
+    return kind === 'folder' && (isWorkspaceName(path.at(-1) ?? '') || this.#tree.onDisk(path) === this.#stateFolder)
   }
 }
