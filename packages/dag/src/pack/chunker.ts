@@ -7,37 +7,45 @@ import { readAhead } from '../read-ahead.ts'
 const MIN_CHUNK_BYTES = 128 * 1024
 const NORMAL_CHUNK_BYTES = 256 * 1024
 export const MAX_CHUNK_BYTES = 1024 * 1024
-// A cut needs these high bits of the hash to be zero. It is rarer before the normal size, which narrows the spread.
-const STRICT_MASK = -1 << (32 - 18)
-const LOOSE_MASK = -1 << (32 - 16)
 
 /** For each byte, the first four bytes of its SHA-256, big-endian. */
-const GEAR = new Int32Array(256)
+const gearOf = (byte: number): number =>
+  sha256(Uint8Array.of(byte))
+    .subarray(0, 4)
+    .reduce((word, next) => (word << 8) | next)
 
-/** It is filled on first use, since most commands cut nothing. */
-function fillGear(): void {
-  for (const byte of GEAR.keys())
-    GEAR[byte] = sha256(Uint8Array.of(byte))
-      .subarray(0, 4)
-      .reduce((word, next) => (word << 8) | next)
+type Cutter = (bytes: Uint8Array, start: number) => number
+
+/** V8 compiles the loops far better if the table and the masks are constants of a closure. A bundler makes a module's `var`. */
+function createCutter(): Cutter {
+  const gear = Int32Array.from({ length: 256 }, (_, byte) => gearOf(byte))
+  // A cut needs these high bits of the hash to be zero. It is rarer before the normal size, which narrows the spread.
+  const strictMask = -1 << (32 - 18)
+  const looseMask = -1 << (32 - 16)
+  return (bytes, start) => {
+    const end = Math.min(start + MAX_CHUNK_BYTES, bytes.length)
+    const normal = Math.min(start + NORMAL_CHUNK_BYTES, end)
+    let hash = 0
+    let at = start + MIN_CHUNK_BYTES
+    for (; at < normal; at++) {
+      hash = ((hash << 1) + (gear[bytes[at] as number] as number)) | 0
+      if ((hash & strictMask) === 0) return at + 1
+    }
+    for (; at < end; at++) {
+      hash = ((hash << 1) + (gear[bytes[at] as number] as number)) | 0
+      if ((hash & looseMask) === 0) return at + 1
+    }
+    return end
+  }
 }
+
+/** It is made on first use, since most commands cut nothing. */
+let cutter: Cutter | undefined
 
 /** Where the chunk that begins at `start` ends. `bytes` must hold `MAX_CHUNK_BYTES` from there, or end with the file. */
 export function nextCut(bytes: Uint8Array, start: number): number {
-  if (GEAR[0] === 0) fillGear()
-  const end = Math.min(start + MAX_CHUNK_BYTES, bytes.length)
-  const normal = Math.min(start + NORMAL_CHUNK_BYTES, end)
-  let hash = 0
-  let at = start + MIN_CHUNK_BYTES
-  for (; at < normal; at++) {
-    hash = ((hash << 1) + (GEAR[bytes[at] as number] as number)) | 0
-    if ((hash & STRICT_MASK) === 0) return at + 1
-  }
-  for (; at < end; at++) {
-    hash = ((hash << 1) + (GEAR[bytes[at] as number] as number)) | 0
-    if ((hash & LOOSE_MASK) === 0) return at + 1
-  }
-  return end
+  cutter ??= createCutter()
+  return cutter(bytes, start)
 }
 
 const WINDOW_BYTES = 8 * 1024 * 1024
