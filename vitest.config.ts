@@ -1,6 +1,14 @@
 import { defineConfig } from 'vitest/config'
 
 const INTEGRATION = '{apps,packages}/**/*.integration.test.ts'
+/** These run the service in the test's own process. */
+const IN_PROCESS = [INTEGRATION, 'test/{gateway,properties,transports}/*.test.ts']
+/** These replace modules, or change what Node does for a whole process. */
+const ISOLATED = [
+  'apps/upload/src/store/{hasher,space}.integration.test.ts',
+  'apps/verifier/src/poll/*.integration.test.ts',
+  'apps/cli/src/**/*.integration.test.ts',
+]
 
 const common = {
   // Generous, so that a loaded machine fails no test: speed is for the benchmarks to show.
@@ -11,20 +19,31 @@ const common = {
   alias: [{ find: /^graphql$/, replacement: 'graphql/index.js' }],
   env: { AWS_EC2_METADATA_DISABLED: 'true', AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' },
 }
+const withPostgres = { ...common, globalSetup: 'test/support/setup-postgres.ts' }
 
 export default defineConfig({
   test: {
     globalSetup: 'test/support/setup-scratch.ts',
     maxWorkers: '100%',
+    // Loading the service takes longer than most files' tests do, so files share their workers where they can.
     projects: [
-      { test: { ...common, name: 'unit', include: ['{apps,packages}/**/*.test.ts'], exclude: [INTEGRATION] } },
-      // These need servers. Those in test/ also start whole stacks, browsers and installs.
       {
         test: {
           ...common,
-          name: 'integration',
-          include: [INTEGRATION, 'test/**/*.test.ts'],
-          globalSetup: 'test/support/setup-postgres.ts',
+          name: 'unit',
+          include: ['{apps,packages}/**/*.test.ts'],
+          exclude: [INTEGRATION],
+          isolate: false,
+        },
+      },
+      { test: { ...withPostgres, name: 'integration', include: IN_PROCESS, exclude: ISOLATED, isolate: false } },
+      // Whole stacks, browsers and installs.
+      {
+        test: {
+          ...withPostgres,
+          name: 'system',
+          include: ['test/**/*.test.ts', ...ISOLATED],
+          exclude: IN_PROCESS.slice(1),
         },
       },
     ],
