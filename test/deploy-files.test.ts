@@ -28,6 +28,7 @@ const HEALTHY = {
   [FREE]: '1e12-1e6',
   [BACKLOG]: '9000-1',
   [BACKUP]: '9000+0',
+  carport_upload_damaged_cars: '0+0',
 }
 const FAULTS = {
   CarportDown: { [UP]: '0+0' },
@@ -37,6 +38,7 @@ const FAULTS = {
   CarportDiskLow: { [FREE]: '1e9+0' },
   CarportDiskFilling: { [FREE]: '1e12-25e7' },
   CarportIndexStalled: { [BACKLOG]: '7+0' },
+  CarportContentDamaged: { carport_upload_damaged_cars: '1+0' },
   CarportBackupOld: { [BACKUP]: '0+0' },
 }
 
