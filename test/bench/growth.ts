@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto'
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { Registry } from 'prom-client'
 import { contentLink, DAY, YEAR } from '#protocol'
 import { createLog, openDatabase } from '#server'
@@ -6,11 +8,13 @@ import { openDiskStore } from '#upload'
 import { assemble } from '../../apps/upload/src/dependencies.ts'
 import { backgroundJobs } from '../../apps/upload/src/jobs/schedule.ts'
 import { formatCursor } from '../../apps/upload/src/operations/cursor.ts'
+import { blobPath } from '../../apps/upload/src/store/blob.ts'
 import { median, milliseconds, post, row } from './load.ts'
 import { newAdd, startProduct } from './product.ts'
 
 const SAMPLES = 400
-const linkOfRow = (n) => contentLink(createHash('sha256').update(String(n)).digest())
+const digestOfRow = (n) => createHash('sha256').update(String(n)).digest()
+const linkOfRow = (n) => contentLink(digestOfRow(n))
 
 /** Every tenth holding is the measured account's; the rest are spread over others, 100 each. */
 async function seeded(holdings) {
@@ -35,6 +39,12 @@ async function seeded(holdings) {
     update upload.accounts a set used = 1000 * count, repeats = count
     from (select account, count(*) from upload.holdings group by account) h where h.account = a.id`
   await database.sql`analyze`
+  // An Add checks that the blob of stored content is there.
+  for (let n = 0; n < SAMPLES; n++) {
+    const path = join(product.env.CARPORT_DATA_DIR, 'blobs', blobPath(digestOfRow(10 * n + 1).toString('hex')))
+    mkdirSync(dirname(path), { recursive: true })
+    writeFileSync(path, Buffer.alloc(1000))
+  }
   return { product, user, database, holdings }
 }
 
@@ -67,7 +77,8 @@ async function jobBatches({ product, user, database }) {
   row('background work with a backlog of 100,000', 'ms a batch')
   for (const { name, run: task } of backgroundJobs(deps)) {
     const times = []
-    for (let more = true; more && times.length < 20; ) times.push(await milliseconds(async () => (more = await task())))
+    for (let more = true; more && times.length < 20; )
+      times.push(await milliseconds(async () => (more = await task(new AbortController().signal))))
     if (times.length === 20) row(name, median(times).toFixed(0))
   }
 }
