@@ -192,7 +192,9 @@ test('a holder who passes on more than it has is told what is too much', async (
 })
 
 test('a private key in the wrong place is never printed', async () => {
-  const key = await generateKey()
+  const random = await generateKey()
+  // An early slash makes it look like a name with a path.
+  const key = `${random.slice(0, 15)}/${random.slice(16)}`
   const slips = [
     [['ls'], { CARPORT_SERVICE: key }],
     [['delegate', '--to', key]],

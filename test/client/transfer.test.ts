@@ -72,7 +72,7 @@ describe.each([['disk', onDisk], ...(hasS3() ? [['S3', onS3]] : [])])('on the %s
 
   test.each([
     ['a cut connection', cutOff],
-    ['a URL that is turned down', ({ incoming, pass }) => pass({ path: incoming.url.replace(/\w{4}$/, 'aaaa') })],
+    ['a URL that is turned down', ({ incoming, pass }) => pass({ path: incoming.url.replace(/.{4}$/, 'aaaa') })],
     ['an expired URL', refusal(403, { can: 'error/expired', message: 'This upload URL has expired.' })],
     ['bytes that change on the way', async ({ incoming, pass }) => pass({ body: (await buffer(incoming)).reverse() })],
   ])('after %s the upload is tried again, and charged once', async (_, meddle) => {

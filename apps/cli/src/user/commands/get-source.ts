@@ -15,7 +15,7 @@ import {
   toLink,
   VersionReader,
 } from '#client/internal'
-import { isContentLink, isProjectId, MINUTE, printable } from '#protocol'
+import { isContentLink, isProjectId, MINUTE, printable, withoutKeys } from '#protocol'
 import { connection, findService, retryNotes } from '../connection.ts'
 import type { CarBytes } from '../disk/fetch-car.ts'
 import { Failure, toFailure } from '../failure.ts'
@@ -141,7 +141,8 @@ async function byItemName(context: Context, client: Client, text: string): Promi
   const [item, path] = await client.resolve(text).then(
     (whole): [Item, string[]] => [whole, []],
     async (error): Promise<[Item, string[]]> => {
-      if (!hasCode(error, 'not-found') || !first || rest.length === 0) throw error
+      // A private key has slashes too, and the part before one would no longer be known for a key in a message.
+      if (!hasCode(error, 'not-found') || !first || rest.length === 0 || withoutKeys(text) !== text) throw error
       return [await client.resolve(first), rest.filter((name) => name !== '' && name !== '.')]
     },
   )
