@@ -148,7 +148,9 @@ for (const kind of ['disk', 's3']) {
       expect(await user.info()).toMatchObject({ reserved: 0 })
     })
 
-    test.runIf(kind === 'disk')('a backup starts again when a pack of its snapshot has been erased', async () => {
+    // Starting again does not depend on the store, and the test is slow.
+    if (kind === 's3') return
+    test('a backup starts again when a pack of its snapshot has been erased', async () => {
       const first = newFiles(...'abcdefgh')
       const { id } = await finishPush('pruned', first)
       const [{ blob }] = await sql(`select blob from upload.project_packs k join upload.contents using (digest)
