@@ -9,7 +9,7 @@ export type Queryable = Sql | Connection | Transaction
 /** A statement that has not been sent yet, or part of one. */
 export type Fragment = postgres.PendingQuery<postgres.Row[]>
 
-/** An array literal of hex strings, UUIDs or numbers, which hold nothing that would need quoting. */
+/** An array literal of hex strings, UUIDs, DIDs, CIDs or numbers, which hold nothing that would need quoting. */
 export const listOf = (items: Iterable<string | number>): string => `{${[...items].join()}}`
 
 /**

@@ -1,7 +1,7 @@
 // What the database says of the tokens and keys in a request. Never cached: a revocation holds at once, everywhere.
 
 import { type Link, STORE_ABILITIES } from '#protocol'
-import { batched, type Database } from '#server'
+import { batched, type Database, listOf } from '#server'
 import { isActive } from './deletions.ts'
 import { type EventCount, eventCount } from './events.ts'
 import { lineageOf, type ServiceKey } from './service-keys.ts'
@@ -61,9 +61,6 @@ interface Found {
   kept: [string, Origin][] | null
   service: ServiceKey[] | null
 }
-
-/** An array literal. DIDs, CIDs and hex hold nothing that would need quoting. */
-const listOf = (items: Set<string>): string => `{${[...items].join()}}`
 
 export function createAuthLoader({ sql }: Database, service: string): AuthLoader {
   async function find(queries: AuthQuery[]): Promise<AuthState[]> {

@@ -1,6 +1,6 @@
 // The UCANs that a request may leave out.
 import { cidText, LIMITS, tooLarge, type Ucan } from '#protocol'
-import type { Database, Sql } from '#server'
+import { type Database, listOf, type Sql } from '#server'
 
 export class KeptUcans {
   readonly #sql: Sql
@@ -37,7 +37,7 @@ export class KeptUcans {
   async find(cids: string[], most: number): Promise<Map<string, Uint8Array>> {
     const rows = await this.#sql<{ cid: string; bytes: Buffer | null }[]>`
       select cid, case when sum(octet_length(bytes)) over () <= ${most} then bytes end as bytes
-      from upload.ucans where cid = any(${`{${cids.join()}}`}::text::text[])`
+      from upload.ucans where cid = any(${listOf(cids)}::text::text[])`
     const tooMany = (): never =>
       tooLarge(`The proofs that were left out come to more than ${LIMITS.requestBytes} bytes. Link to fewer.`)
     return new Map(rows.map(({ cid, bytes }) => [cid, bytes ?? tooMany()]))

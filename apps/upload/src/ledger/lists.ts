@@ -1,6 +1,6 @@
 // Reads what an account holds. These queries take no lock.
 import type { Fragment } from 'postgres'
-import { perRow, type Sql } from '#server'
+import { listOf, perRow, type Sql } from '#server'
 import { type AdditionFilter, matchesFilter, type SearchWindow, shownMeta } from './addition-rows.ts'
 import { NO_KEY, OWNER, type Target } from './rows.ts'
 
@@ -72,8 +72,8 @@ function select(sql: Sql, columns: Fragment, query: ListQuery) {
     select ${columns} from ${filter ? matching(sql, query, filter) : sql`upload.holdings`} h
     where account = ${account} ${key === undefined ? none : sql`and key = ${key}`}
       ${before === undefined ? none : sql`and seq < ${before}`}
-      ${digests ? sql`and digest = any(array(select decode(unnest(${`{${digests.join()}}`}::text::text[]), 'hex')))` : none}
-      ${seqs ? sql`and seq = any(${`{${seqs.join()}}`}::text::bigint[])` : none}
+      ${digests ? sql`and digest = any(array(select decode(unnest(${listOf(digests)}::text::text[]), 'hex')))` : none}
+      ${seqs ? sql`and seq = any(${listOf(seqs)}::text::bigint[])` : none}
       and (upload is null ${storedOnly ? none : sql`or ${filter ? sql`true` : isListedUpload}`})
     order by ${digests ? sql`seq + 0` : sql`seq`} desc limit ${limit}`
 }

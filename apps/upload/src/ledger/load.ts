@@ -1,5 +1,5 @@
 // Begins a transaction of the ledger: locks and reads all its rows in one round trip.
-import { type Connection, limitTransaction, perRow } from '#server'
+import { type Connection, limitTransaction, listOf, perRow } from '#server'
 
 import { hasPublicHolder } from '../database/deletions.ts'
 import type { AdditionRow } from './addition-rows.ts'
@@ -74,7 +74,7 @@ export async function loadState(
     tx<AccountRow[]>`
       select id, identity, quota, blocked, used, reserved, pending, repeats as "recordedOperations", trashed,
         url_bytes as "urlBytes", urls_since as "urlsSince"
-      from upload.accounts where id = any(${`{${[...accounts].join()}}`}::text::uuid[]) order by id for no key update`,
+      from upload.accounts where id = any(${listOf(accounts)}::text::uuid[]) order by id for no key update`,
     // A statement of its own, so that its snapshot is taken once the accounts are locked.
     tx<{ found: string }[]>`
       with wanted as materialized (

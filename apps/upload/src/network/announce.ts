@@ -5,7 +5,7 @@ import { CID } from 'multiformats/cid'
 import pLimit from 'p-limit'
 import { BlockUnavailable, isInline } from '#dag'
 import { HOUR, MINUTE, SECOND } from '#protocol'
-import { type Database, type Job, type Log, perRow } from '#server'
+import { type Database, type Job, type Log, listOf, perRow } from '#server'
 import { hasPublicHolder } from '../database/deletions.ts'
 import type { BlockIndex } from '../index/block-index.ts'
 import type { Dht } from './peers.ts'
@@ -65,7 +65,7 @@ const needsProvider = (root: Buffer | null): boolean => !root || !isInline(CID.d
 async function announceItems(deps: AnnounceDeps, digests: string[], signal: AbortSignal): Promise<Outcomes> {
   const { sql } = deps.database
   const found = await sql<{ subject: string; root: Buffer | null }[]>`
-    select subject, c.root from unnest(${`{${digests.join()}}`}::text::text[]) subject
+    select subject, c.root from unnest(${listOf(digests)}::text::text[]) subject
       left join lateral (select root, true as indexed from upload.cars where digest = decode(subject, 'hex') ${perRow(sql)}) c on true
     where ${hasPublicHolder(sql, sql`decode(subject, 'hex')`)} and (c.root is not null or indexed is null)`
   const rows = found.filter(({ root }) => needsProvider(root))
@@ -84,7 +84,7 @@ async function announceProjects(deps: AnnounceDeps, ids: string[], signal: Abort
   const rows = await database.sql<{ subject: string; root: Buffer }[]>`
     select id as subject, root from upload.projects p
       join upload.project_versions v on v.project = p.seq and v.version = p.current
-    where id = any(${`{${ids.join()}}`}::text::text[]) and not private and p.removed is null`
+    where id = any(${listOf(ids)}::text::text[]) and not private and p.removed is null`
   const roots = await publicRoots(deps, rows)
   const missed = addresses.length > 0 ? await dht.provide([...roots.values()], signal) : new Set()
   const outcomes = await pLimit(8).map(rows, async ({ subject }): Promise<[string, Uint8Array | null]> => {

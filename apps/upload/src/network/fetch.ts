@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { CID } from 'multiformats/cid'
 import { InvalidDag, isBlockOf, isInline, MalformedCar } from '#dag'
 import { MINUTE, ProtocolError, SECOND } from '#protocol'
-import { type Job, type Log, type NetworkSettings, timeSlices } from '#server'
+import { type Job, type Log, listOf, type NetworkSettings, timeSlices } from '#server'
 import { isActive } from '../database/deletions.ts'
 import { queueWorker } from '../database/job-queue.ts'
 import { isUnrevoked } from '../database/shares.ts'
@@ -30,7 +30,7 @@ class MakeWay extends Error {}
 
 /** Throws unless the pin still exists, and whoever asked for it may still store. */
 async function checkAllowed({ database: { sql } }: FetchDeps, { id, requester }: PinRow): Promise<void> {
-  const array = (items: string[]) => sql`${`{${items.join()}}`}::text::text[]`
+  const array = (items: string[]) => sql`${listOf(items)}::text::text[]`
   const [row] = await sql`
     select not a.blocked and ${isActive(sql, sql`a.id`)} as active,
       ${isUnrevoked(sql, array(requester.tokens), array(requester.issuers))} as unrevoked

@@ -24,13 +24,6 @@ async function expireTrashedVersions({ database: { sql }, projects, policy, now 
   return due.length > 0
 }
 
-export interface EvictableVersion {
-  /** When its bytes were stored. */
-  stored: number
-  /** Erases it, unless the account's trash is within its bound by then. */
-  evict(): Promise<unknown>
-}
-
 /** The version that a full trash evicts first: the one that was pushed last. */
 export async function latestEvictableVersion({ database: { sql }, projects }: Deps, account: string) {
   const [latest] = await sql<{ seq: number; version: number; stored: number }[]>`
@@ -39,7 +32,8 @@ export async function latestEvictableVersion({ database: { sql }, projects }: De
       where project = p.seq and trashed is not null and evictable order by version desc limit 1) v
     where account = ${account} and evictable_bytes > 0 order by v.created desc limit 1`
   if (!latest) return undefined
-  const evict: EvictableVersion['evict'] = () =>
+  /** Erases it, unless the account's trash is within its bound by then. */
+  const evict = (): Promise<unknown> =>
     projects.change({ seq: latest.seq, account }, async (change) => {
       const version = await findVersion(change.tx, latest.seq, latest.version)
       const before = change.project.evictableBytes

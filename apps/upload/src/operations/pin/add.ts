@@ -22,7 +22,7 @@ import { type Answer, type Call, define, forMember } from '../operation.ts'
 import { originOf } from '../reach.ts'
 import { intentOf, type OnceDeps, once, replayed } from '../replay.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
-import { describePin, listOf, noSuchPin, PIN_RESULT } from './fields.ts'
+import { describePin, listField, noSuchPin, PIN_RESULT } from './fields.ts'
 
 type Deps = OnceDeps & Needs<'index' | 'network'>
 
@@ -110,7 +110,7 @@ export const pinAdd = define<PinAdd>({
     ...KEY,
     root: field.cid('The root of the DAG'),
     name: optional(field.name('The name of the pin, and of a new item')),
-    origins: optional(listOf(ORIGIN, 0, LIMITS.pinOrigins, 'The multiaddrs of peers that have the DAG')),
+    origins: optional(listField(ORIGIN, 0, LIMITS.pinOrigins, 'The multiaddrs of peers that have the DAG')),
     meta: optional(field.meta('For the pin, and for a new item')),
     size: optional(field.size('The most bytes that its CAR may have')),
     replace: optional(field.text('The ID of a pin to remove. Its item stays until the new pin has ended')),

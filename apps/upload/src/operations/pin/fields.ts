@@ -13,7 +13,7 @@ export function oneOf(choices: readonly string[], about: string): Field {
   return { type: 'string', about, check }
 }
 
-export function listOf(item: Field, min: number, max: number, about: string): Field {
+export function listField(item: Field, min: number, max: number, about: string): Field {
   function check(value: unknown): string | undefined {
     if (!Array.isArray(value) || value.length < min || value.length > max)
       return `must be a list of ${min} to ${max} entries`

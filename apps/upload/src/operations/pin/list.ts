@@ -1,7 +1,7 @@
 import type { CID } from 'multiformats/cid'
 import { CODEC } from '#dag'
 import { field, hasSha256, optional, PIN_NAME_MATCHES, PIN_STATUSES, type PinList } from '#protocol'
-import type { Sql } from '#server'
+import { listOf, type Sql } from '#server'
 import type { Member } from '../../database/auth-state.ts'
 import { parsePin, pinColumns } from '../../network/pins.ts'
 import { KEY, NEXT_PAGE, PAGE_SIZE, PAGING } from '../common-fields.ts'
@@ -10,7 +10,7 @@ import type { Needs } from '../dependencies.ts'
 import { type Answer, type Call, define, forMember } from '../operation.ts'
 import { badCursor } from '../refusal.ts'
 import { OWN_KEY_BY_NAME } from '../roots.ts'
-import { describePin, listOf, oneOf, PIN_FIELDS } from './fields.ts'
+import { describePin, listField, oneOf, PIN_FIELDS } from './fields.ts'
 
 /** A CIDv0 and its CIDv1 name the same DAG. */
 const spellingsOf = (root: CID): string[] =>
@@ -22,7 +22,7 @@ function nameMatches(sql: Sql, name: string, match = 'exact') {
 }
 
 function matches(sql: Sql, account: string, { roots, name, match, status, before, after, meta }: PinList) {
-  const anyOf = (items: string[]) => sql`any(${`{${items.join()}}`}::text::text[])`
+  const anyOf = (items: string[]) => sql`any(${listOf(items)}::text::text[])`
   return sql`account = ${account}
     and created < ${before ?? Number.MAX_SAFE_INTEGER} and created > ${after ?? -1}
     ${roots ? sql`and root = ${anyOf(roots.flatMap(spellingsOf))}` : sql``}
@@ -55,10 +55,12 @@ export const pinList = define<PinList>({
   fields: {
     ...KEY,
     ...PAGING,
-    roots: optional(listOf(field.cid('A root'), 1, 10, 'Only pins of these roots')),
+    roots: optional(listField(field.cid('A root'), 1, 10, 'Only pins of these roots')),
     name: optional(field.name('Only pins with this name')),
     match: optional(oneOf(PIN_NAME_MATCHES, 'How to compare the name: exact, iexact, partial or ipartial')),
-    status: optional(listOf(oneOf(PIN_STATUSES, 'A status'), 1, PIN_STATUSES.length, 'Only pins with these statuses')),
+    status: optional(
+      listField(oneOf(PIN_STATUSES, 'A status'), 1, PIN_STATUSES.length, 'Only pins with these statuses'),
+    ),
     before: optional(field.number('Only pins that were created before this')),
     after: optional(field.number('Only pins that were created after this')),
     meta: optional(field.meta('Only pins whose meta has all these pairs')),
